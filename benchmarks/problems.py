@@ -1,0 +1,126 @@
+"""Test problems: read from a folder, or generated."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.io
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from examples.tomography import projector
+
+DEFAULT_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+class Problem(NamedTuple):
+    name: str
+    A: Any
+    b: NDArray[Any]
+
+
+def random_b(A: Any) -> NDArray[Any]:
+    return np.random.default_rng(0).standard_normal(A.shape[0]).astype(A.dtype)
+
+
+def _read_mat(path: Path) -> tuple[Any, Any]:
+    """A linear program gives A = its matrix transposed and b = its objective (section 7.1)."""
+    problem = scipy.io.loadmat(path, simplify_cells=True)["Problem"]
+    A = sp.csr_array(problem["A"])
+    objective = problem.get("c", problem.get("aux", {}).get("c"))
+    A, b = (A, problem.get("b")) if objective is None else (A.T.tocsr(), objective)
+    if b is None:
+        return A, None
+    b = b.toarray() if sp.issparse(b) else np.asarray(b)
+    return A, b.reshape(A.shape[0], -1)[:, 0]
+
+
+def load(path: Path) -> Problem:
+    """An .npz of CSR arrays, or a .mat as SuiteSparse serves it. A missing b is random."""
+    try:
+        if path.suffix.lower() == ".mat":
+            A, b = _read_mat(path)
+        else:
+            with np.load(path) as file:
+                A = sp.csr_array((file["data"], file["indices"], file["indptr"]), file["shape"])
+                b = file.get("b")
+    except Exception as error:
+        raise ValueError(f"{path} is not a problem file: {error!r}") from error
+    A = A.astype(np.result_type(A.dtype, float))
+    return Problem(path.stem, A, random_b(A) if b is None else b.astype(np.result_type(b, float)))
+
+
+def load_folder(folder: Path) -> Iterator[Problem]:
+    paths = [path for path in folder.glob("[!.]*") if path.suffix.lower() in (".npz", ".mat")]
+    return map(load, sorted(paths))
+
+
+def _reciprocal(norms: NDArray[Any]) -> NDArray[Any]:
+    return 1 / np.where(norms > 0, norms, 1)
+
+
+def scale_columns(problem: Problem) -> Problem:
+    """The columns of [A b] to unit norm, as in section 7.1."""
+    A = problem.A.copy()
+    A.data *= _reciprocal(np.sqrt(np.bincount(A.indices, abs(A.data) ** 2, A.shape[1])))[A.indices]
+    return Problem(problem.name, A, problem.b * _reciprocal(np.linalg.norm(problem.b)))
+
+
+def scale_rows_and_columns(problem: Problem) -> Problem:
+    """The rows of [A b] and then its columns, as in section 7.2."""
+    name, A, b = problem
+    rows = _reciprocal(np.sqrt(abs(A).power(2).sum(axis=1) + abs(b) ** 2))
+    return scale_columns(Problem(name, (sp.diags_array(rows) @ A).tocsr(), rows * b))
+
+
+def paper_problems(folder: Path) -> Iterator[Problem]:
+    """Scaled, and without those whose solution is 0. LPnetlib's 138 leave the paper's 127."""
+    for problem in map(scale_columns, load_folder(folder)):
+        if np.linalg.norm(problem.A.T.conj() @ problem.b) > 1e-14:
+            yield problem
+
+
+def _from_columns(columns: NDArray[Any], values: NDArray[Any], n: int) -> sp.csr_array:
+    m, length = columns.shape
+    starts = np.arange(m + 1, dtype=np.int32) * length
+    return sp.csr_array((values.ravel(), columns.astype(np.int32, copy=False).ravel(), starts), (m, n))
+
+
+def gradient(side: int = 1400) -> sp.csr_array:
+    step = sp.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(side - 1, side))
+    eye = sp.eye_array(side)
+    return sp.vstack([sp.kron(eye, step, "csr"), sp.kron(step, eye, "csr")], format="csr")
+
+
+def fixed_effects(m: int = 4_000_000) -> sp.csr_array:
+    """Three factors, whose groups differ widely in size."""
+    random, levels = np.random.default_rng(0), np.array([100_000, 10_000, 100])
+    groups = (random.random((m, 3)) ** 2 * levels).astype(np.int32)
+    return _from_columns(groups + np.cumsum(levels) - levels, np.ones((m, 3)), levels.sum())
+
+
+def random_rows(m: int, n: int, length: int, seed: int = 0) -> sp.csr_array:
+    """One entry in each of `length` bands. Column sizes span three decades, so that it is slow
+    enough to converge to take 200 iterations."""
+    random, band = np.random.default_rng(seed), n // length
+    columns = random.integers(band, size=(m, length), dtype=np.int32)
+    columns += np.arange(length, dtype=np.int32) * band
+    values = random.standard_normal((m, length))
+    values *= (10 ** np.random.default_rng(1).uniform(-3, 0, n))[columns]
+    return _from_columns(columns, values, n)
+
+
+GENERATORS: dict[str, Callable[[], sp.csr_array]] = {
+    "gradient": gradient,
+    "fixed effects": fixed_effects,
+    "tomography": lambda: projector(256, 120),
+    "random 2M x 50k": lambda: random_rows(2_000_000, 50_000, 10),
+    "random 2M x 1M": lambda: random_rows(2_000_000, 1_000_000, 8),
+}
+
+
+def generated() -> Iterator[Problem]:
+    for name, generate in GENERATORS.items():
+        A = generate()
+        yield Problem(name, A, random_b(A))

@@ -1,0 +1,41 @@
+! Cuts work into shares. The cuts depend on sizes alone, never on how many threads turn up, and
+! partial sums are added in the order of the shares. That is what makes results repeat.
+module lsmr_shares
+  use lsmr_kinds, only: dp, i8, max_parts
+  implicit none
+  private
+  public :: piece_count, even_cut, seconds_now
+
+  ! Below two pieces of this length, waking a thread costs more than it saves.
+  integer(i8), parameter :: piece_length = 2048
+
+contains
+
+  ! Into how many pieces a vector is cut: a power of two, so that most teams divide it evenly.
+  pure integer function piece_count(n)
+    integer(i8), intent(in) :: n
+
+    piece_count = 1
+    do while (piece_count < max_parts .and. 2*piece_count*piece_length <= n)
+      piece_count = 2*piece_count
+    end do
+  end function piece_count
+
+  ! The last item of share `share` out of `shares`, on a cache line's edge; 0 for share 0.
+  pure integer(i8) function even_cut(n, share, shares)
+    integer(i8), intent(in) :: n
+    integer, intent(in) :: share, shares
+
+    even_cut = n
+    if (share < shares) even_cut = ((n*share)/shares/16)*16
+  end function even_cut
+
+  ! Without OpenMP there is one thread, and its processor time will do.
+  real(dp) function seconds_now()
+!$  use omp_lib, only: omp_get_wtime
+
+!$  seconds_now = omp_get_wtime()
+!$  return
+    call cpu_time(seconds_now)
+  end function seconds_now
+end module lsmr_shares

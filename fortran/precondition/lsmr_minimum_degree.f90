@@ -1,0 +1,302 @@
+! A fill-reducing order by approximate minimum degree.
+!
+! An eliminated vertex becomes an "element" that stands for the clique of its neighbours, so the
+! graph never grows. A vertex's degree is bounded from the sizes of its elements instead of being
+! counted. Vertices with the same neighbours are merged, and their weights added.
+module lsmr_minimum_degree
+  use lsmr_kinds, only: i4, i8
+  implicit none
+  private
+  public :: minimum_degree
+
+  type :: vertex
+    integer(i8) :: first = 0        ! its list: elements, then vertices
+    integer(i4) :: elements = 0, length = 0
+    integer(i4) :: weight = 1       ! 0 once merged, eliminated or set aside
+    integer(i4) :: degree = 0, previous = 0, next = 0   ! its place in the lists by degree
+    integer(i4) :: in_pivot = 0     ! the last step whose pivot it neighboured
+    integer(i4) :: chain = 0, chain_end = 0   ! the vertices merged into it
+    integer(i4) :: hash = 0, same_hash = 0, compared = 0
+  end type vertex
+
+  type :: element
+    integer(i8) :: first = 0        ! its vertices, in the pool
+    integer(i4) :: length = -1      ! -1 once absorbed
+    integer(i4) :: weight = 0
+    integer(i4) :: outside = 0, seen = 0   ! its weight outside the pivot's element, at step `seen`
+  end type element
+
+contains
+
+  ! The graph has no loops, and lists each edge from both ends. `lists` is destroyed. counts(k)
+  ! bounds the entries below the diagonal in column k of the Cholesky factor.
+  subroutine minimum_degree(n, starts, lists, order, counts, failed)
+    integer(i4), intent(in) :: n
+    integer(i8), intent(in) :: starts(n + 1)
+    integer(i4), intent(inout) :: lists(*)
+    integer(i4), intent(out) :: order(n), counts(n)
+    logical, intent(out) :: failed   ! memory was refused
+    type(vertex), allocatable :: v(:)
+    type(element), allocatable :: e(:)
+    integer(i4), allocatable :: pool(:), by_degree(:), by_hash(:), pivots(:)
+    integer(i8) :: pool_size, used
+    integer(i4) :: step, pivot, lowest, placed, hubs, comparisons
+    integer :: status
+
+    pool_size = starts(n + 1) + 2*int(n, i8)
+    allocate(v(n), e(n), pool(pool_size), by_degree(0:n), by_hash(0:n), pivots(n), stat=status)
+    failed = status /= 0
+    if (failed) return
+    call set_up()
+    step = 0
+    do while (placed < n - hubs)
+      step = step + 1
+      do while (by_degree(lowest) == 0)
+        lowest = lowest + 1
+      end do
+      pivot = by_degree(lowest)
+      call form_element()
+      call measure_elements()
+      call prune_lists()
+      call merge_twins()
+      call close_step()
+    end do
+
+  contains
+
+    ! Hubs would be scanned at almost every step, and belong at the end anyway.
+    subroutine set_up()
+      integer(i4) :: i
+
+      by_degree = 0
+      by_hash = 0
+      used = 0
+      placed = 0
+      hubs = 0
+      lowest = 0
+      comparisons = 0
+      do i = n, 1, -1
+        v(i)%first = starts(i)
+        v(i)%length = int(starts(i + 1) - starts(i), i4)
+        v(i)%chain_end = i
+        if (v(i)%length > 16 + 10*sqrt(real(n))) then
+          v(i)%weight = 0
+          order(n - hubs) = i
+          counts(n - hubs) = hubs
+          hubs = hubs + 1
+        else
+          call enlist(i, v(i)%length)
+        end if
+      end do
+    end subroutine set_up
+
+    subroutine enlist(i, degree)
+      integer(i4), intent(in) :: i, degree
+
+      v(i)%degree = degree
+      v(i)%previous = 0
+      v(i)%next = by_degree(degree)
+      if (v(i)%next /= 0) v(v(i)%next)%previous = i
+      by_degree(degree) = i
+      lowest = min(lowest, degree)
+    end subroutine enlist
+
+    subroutine delist(i)
+      integer(i4), intent(in) :: i
+
+      if (v(i)%next /= 0) v(v(i)%next)%previous = v(i)%previous
+      if (v(i)%previous /= 0) then
+        v(v(i)%previous)%next = v(i)%next
+      else
+        by_degree(v(i)%degree) = v(i)%next
+      end if
+    end subroutine delist
+
+    ! Vertex i will be ordered along with `into`.
+    subroutine chain(i, into)
+      integer(i4), intent(in) :: i, into
+
+      v(v(into)%chain_end)%chain = i
+      v(into)%chain_end = v(i)%chain_end
+      v(i)%weight = 0
+    end subroutine chain
+
+    ! The pivot's element is the union of its vertices and its elements, which it absorbs.
+    subroutine form_element()
+      integer(i8) :: k, at
+      integer(i4) :: old
+
+      if (used + n > pool_size) call compact_pool()
+      call delist(pivot)
+      v(pivot)%weight = 0
+      pivots(step) = pivot
+      e(pivot)%first = used + 1
+      do k = v(pivot)%first, v(pivot)%first + v(pivot)%elements - 1
+        old = lists(k)
+        do at = e(old)%first, e(old)%first + e(old)%length - 1
+          call join(pool(at))
+        end do
+        e(old)%length = -1
+      end do
+      do k = v(pivot)%first + v(pivot)%elements, v(pivot)%first + v(pivot)%length - 1
+        call join(lists(k))
+      end do
+    end subroutine form_element
+
+    subroutine join(i)
+      integer(i4), intent(in) :: i
+
+      if (v(i)%weight == 0 .or. v(i)%in_pivot == step) return
+      v(i)%in_pivot = step
+      e(pivot)%weight = e(pivot)%weight + v(i)%weight
+      used = used + 1
+      pool(used) = i
+      call delist(i)
+    end subroutine join
+
+    subroutine compact_pool()
+      integer(i8) :: k
+      integer(i4) :: earlier, old
+
+      used = 0
+      do earlier = 1, step - 1
+        old = pivots(earlier)
+        do k = 1, e(old)%length
+          pool(used + k) = pool(e(old)%first + k - 1)
+        end do
+        e(old)%first = used + 1
+        used = used + max(e(old)%length, 0)
+      end do
+    end subroutine compact_pool
+
+    ! For each element that meets the pivot's, the weight that lies outside it.
+    subroutine measure_elements()
+      integer(i8) :: at, k
+      integer(i4) :: i, old
+
+      do at = e(pivot)%first, used
+        i = pool(at)
+        do k = v(i)%first, v(i)%first + v(i)%elements - 1
+          old = lists(k)
+          if (e(old)%seen /= step) e(old)%outside = e(old)%weight
+          e(old)%seen = step
+          e(old)%outside = e(old)%outside - v(i)%weight
+        end do
+      end do
+    end subroutine measure_elements
+
+    ! Drops from each neighbour's list what the new element covers, and bounds its degree outside
+    ! that element. A neighbour with nothing outside is eliminated with the pivot.
+    subroutine prune_lists()
+      integer(i8) :: at, k, kept, first_vertex, outside, hash
+      integer(i4) :: i, j
+
+      do at = e(pivot)%first, used
+        i = pool(at)
+        kept = v(i)%first
+        outside = 0
+        hash = 0
+        do k = v(i)%first, v(i)%first + v(i)%elements - 1
+          j = lists(k)
+          if (e(j)%outside == 0) e(j)%length = -1
+          if (e(j)%length < 0) cycle
+          outside = outside + e(j)%outside
+          hash = hash + j
+          lists(kept) = j
+          kept = kept + 1
+        end do
+        first_vertex = kept
+        do k = v(i)%first + v(i)%elements, v(i)%first + v(i)%length - 1
+          j = lists(k)
+          if (v(j)%weight == 0 .or. v(j)%in_pivot == step) cycle
+          outside = outside + v(j)%weight
+          hash = hash + j
+          lists(kept) = j
+          kept = kept + 1
+        end do
+        if (kept == v(i)%first) then
+          e(pivot)%weight = e(pivot)%weight - v(i)%weight
+          call chain(i, pivot)
+          cycle
+        end if
+        ! There is room: the list has lost the pivot, or an element that the pivot absorbed.
+        lists(kept) = lists(first_vertex)
+        lists(first_vertex) = pivot
+        v(i)%elements = int(first_vertex - v(i)%first + 1, i4)
+        v(i)%length = int(kept - v(i)%first + 1, i4)
+        v(i)%degree = int(min(int(v(i)%degree, i8), outside), i4)
+        v(i)%hash = int(mod(hash, int(n, i8)), i4)
+        v(i)%same_hash = by_hash(v(i)%hash)
+        by_hash(v(i)%hash) = i
+      end do
+    end subroutine prune_lists
+
+    subroutine merge_twins()
+      integer(i8) :: at
+      integer(i4) :: i, j
+
+      do at = e(pivot)%first, used
+        if (v(pool(at))%weight == 0) cycle
+        i = by_hash(v(pool(at))%hash)
+        by_hash(v(pool(at))%hash) = 0
+        do while (i /= 0)
+          j = v(i)%same_hash
+          if (j /= 0 .and. v(i)%weight > 0) call absorb_twins_of(i, j)
+          i = j
+        end do
+      end do
+    end subroutine merge_twins
+
+    subroutine absorb_twins_of(i, first_candidate)
+      integer(i4), intent(in) :: i, first_candidate
+      integer(i8) :: k
+      integer(i4) :: j
+
+      if (comparisons == huge(comparisons)) return
+      comparisons = comparisons + 1
+      do k = v(i)%first, v(i)%first + v(i)%length - 1
+        v(lists(k))%compared = comparisons
+      end do
+      j = first_candidate
+      do while (j /= 0)
+        if (v(j)%weight > 0 .and. v(j)%length == v(i)%length) then
+          do k = v(j)%first, v(j)%first + v(j)%length - 1
+            if (v(lists(k))%compared /= comparisons) exit
+          end do
+          if (k == v(j)%first + v(j)%length) then
+            v(i)%weight = v(i)%weight + v(j)%weight
+            call chain(j, i)
+          end if
+        end if
+        j = v(j)%same_hash
+      end do
+    end subroutine absorb_twins_of
+
+    ! Orders the pivot and its chain, and returns the neighbours to the lists by degree.
+    subroutine close_step()
+      integer(i8) :: at, kept
+      integer(i4) :: i, k, before
+
+      before = placed
+      i = pivot
+      do while (i /= 0)
+        placed = placed + 1
+        order(placed) = i
+        i = v(i)%chain
+      end do
+      do k = before + 1, placed
+        counts(k) = e(pivot)%weight + (placed - k) + hubs
+      end do
+      kept = e(pivot)%first - 1
+      do at = e(pivot)%first, used
+        i = pool(at)
+        if (v(i)%weight == 0) cycle
+        call enlist(i, min(v(i)%degree + e(pivot)%weight, n - hubs - placed) - v(i)%weight)
+        kept = kept + 1
+        pool(kept) = i
+      end do
+      used = kept
+      e(pivot)%length = int(used - e(pivot)%first + 1, i4)
+    end subroutine close_step
+  end subroutine minimum_degree
+end module lsmr_minimum_degree

@@ -1,0 +1,99 @@
+! The stopping rules of section 3.6, and the judgement of recomputed norms at exit.
+module lsmr_stopping
+  use lsmr_kinds, only: dp
+  use lsmr_settings, only: lsmr_tolerances, status_running, status_start_is_solution, &
+    status_solved, status_least_squares, status_condition_limit, status_solved_to_precision, &
+    status_least_squares_precision, status_singular_to_precision
+  implicit none
+  private
+  public :: stop_reason, preconditioned_stop_reason, judge, is_converged, is_least_squares
+
+  type, public :: lsmr_norms
+    real(dp) :: normr = 0, normar = 0, norma = 0, conda = 1, normx = 0
+  end type lsmr_norms
+
+contains
+
+  elemental logical function is_least_squares(status)
+    integer, intent(in) :: status
+    is_least_squares = status == status_least_squares .or. status == status_least_squares_precision
+  end function is_least_squares
+
+  elemental logical function is_converged(status)
+    integer, intent(in) :: status
+    is_converged = is_least_squares(status) .or. status == status_start_is_solution &
+      .or. status == status_solved .or. status == status_solved_to_precision
+  end function is_converged
+
+  ! The first of S1, S2, S3 and their machine-precision forms that holds. A margin below 1 aims
+  ! that far inside S1 and S2.
+  pure integer function stop_reason(norms, normb, tol, margin)
+    type(lsmr_norms), intent(in) :: norms
+    real(dp), intent(in) :: normb, margin
+    type(lsmr_tolerances), intent(in) :: tol
+    real(dp) :: ax, ar
+
+    ax = norms%norma*norms%normx
+    ar = norms%norma*norms%normr
+    if (norms%normr <= margin*(tol%btol*normb + tol%atol*ax)) then
+      stop_reason = status_solved
+    else if (norms%normar <= margin*tol%atol*ar) then
+      stop_reason = status_least_squares
+    else if (tol%conlim > 0 .and. norms%conda >= tol%conlim) then
+      stop_reason = status_condition_limit
+    else if (norms%normr <= margin*tol%roundoff*(normb + ax)) then
+      stop_reason = status_solved_to_precision
+    else if (norms%normar <= margin*tol%roundoff*ar) then
+      stop_reason = status_least_squares_precision
+    else if (norms%conda*tol%roundoff >= 1) then
+      stop_reason = status_singular_to_precision
+    else
+      stop_reason = status_running
+    end if
+  end function stop_reason
+
+  ! With a preconditioner a rule must hold for A, since that is the user's problem, and for A P,
+  ! since the norms of a badly scaled A say nothing of its small columns.
+  pure integer function preconditioned_stop_reason(of_a, of_ap, normb, tol, margin, noise) &
+      result(reason)
+    type(lsmr_norms), intent(in) :: of_a, of_ap
+    real(dp), intent(in) :: normb, margin
+    type(lsmr_tolerances), intent(in) :: tol
+    real(dp), intent(in) :: noise   ! rounding errors hide the progress of A P below this
+    integer :: inner
+
+    reason = stop_reason(of_a, normb, tol, margin)
+    inner = stop_reason(of_ap, normb, lsmr_tolerances(max(tol%atol, noise), &
+      max(tol%btol, noise), tol%conlim, tol%roundoff), 1.0_dp)
+    if (is_converged(reason) .and. inner == status_running) reason = status_running
+    if (reason /= status_running) return
+    ! Once A P is solved to the last digit, only a fresh residual can help A.
+    reason = stop_reason(of_ap, normb, lsmr_tolerances(0, 0, tol%conlim, tol%roundoff), margin)
+  end function preconditioned_stop_reason
+
+  ! By what factor recomputed norms miss the nearer of S1 and S2; at most 1 if they bear the stop
+  ! out. status moves to the other rule if only that one holds.
+  pure subroutine judge(norms, normb, tol, r_noise, ar_noise, status, miss)
+    type(lsmr_norms), intent(in) :: norms
+    real(dp), intent(in) :: normb
+    type(lsmr_tolerances), intent(in) :: tol
+    real(dp), intent(in) :: r_noise, ar_noise   ! what rounding alone puts into the two norms
+    integer, intent(inout) :: status
+    real(dp), intent(out) :: miss
+    real(dp) :: ax, ar, s1, s2, s1_miss, s2_miss
+
+    ax = norms%norma*norms%normx
+    ar = norms%norma*norms%normr
+    s1 = tol%btol*normb + tol%atol*ax
+    s2 = tol%atol*ar
+    s1_miss = norms%normr/(max(s1, tol%roundoff*(normb + ax), tiny(s1)) + r_noise)
+    s2_miss = norms%normar/(max(s2, tol%roundoff*ar, tiny(s2)) + ar_noise)
+    miss = min(s1_miss, s2_miss)
+    if (miss > 1) return
+    if (is_least_squares(status)) then
+      if (s2_miss > 1) status = merge(status_solved, status_solved_to_precision, norms%normr <= s1)
+    else if (s1_miss > 1) then
+      status = merge(status_least_squares, status_least_squares_precision, norms%normar <= s2)
+    end if
+  end subroutine judge
+end module lsmr_stopping

@@ -1,0 +1,44 @@
+project(
+  'lsmr',
+  version: '0.1.0',
+  license: 'BSD-3-Clause',
+  meson_version: '>=1.3',
+  default_options: ['buildtype=release', 'optimization=2'],
+)
+
+if not add_languages('fortran', native: false, required: false)
+  error(
+    'lsmr needs a Fortran compiler. Install gfortran, then try again:\n',
+    '  Debian, Ubuntu:  sudo apt-get install gfortran\n',
+    '  Fedora, RHEL:    sudo dnf install gcc-gfortran\n',
+    '  macOS:           brew install gcc\n',
+    '  conda:           conda install -c conda-forge fortran-compiler',
+  )
+endif
+fortran = meson.get_compiler('fortran')
+fypp = find_program('fypp', required: false)
+if not fypp.found()
+  error('lsmr needs the fypp preprocessor: pip install fypp')
+endif
+openmp = dependency('openmp', language: 'fortran', required: get_option('openmp'))
+
+if fortran.get_id() == 'gcc'
+  add_project_arguments(
+    '-std=f95',
+    '-frecursive',  # re-entrant even without OpenMP
+    '-fopenmp-simd',
+    '-ftree-vectorize',
+    '-fvect-cost-model=dynamic',
+    '-fno-signed-zeros',  # lets real times complex be two multiplications
+    '-fno-semantic-interposition',
+    # Peeling would make the order of a sum depend on where an array lies in memory.
+    '--param=vect-max-peeling-for-alignment=0',
+    '-Wno-maybe-uninitialized',
+    language: 'fortran',
+  )
+endif
+
+subdir('fortran')
+if get_option('python')
+  subdir('python')
+endif

@@ -1,0 +1,141 @@
+"""Operators: A given only by its products."""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from . import _inputs
+from ._native import Array, DType
+
+Product = Callable[[Array], Any]
+
+
+class Operator:
+    """A linear operator made from two functions.
+
+    Each function gets an array of its own, which it may change, keep or return.
+
+    Parameters
+    ----------
+    shape : (int, int)
+        (m, n).
+    matvec : callable
+        Takes v of shape (n,) and returns ``A @ v``.
+    rmatvec : callable
+        Takes u of shape (m,) and returns ``Aᴴ @ u``, with the conjugate transpose.
+    dtype : dtype, optional
+        The type of A's entries. A real operator is only ever given real vectors.
+    matmat, rmatmat : callable, optional
+        The same products for 2-D blocks of vectors. With both, many right-hand sides share calls.
+    """
+
+    def __init__(
+        self,
+        shape: tuple[int, int],
+        matvec: Product,
+        rmatvec: Product,
+        dtype: DTypeLike = float,
+        *,
+        matmat: Product | None = None,
+        rmatmat: Product | None = None,
+    ) -> None:
+        try:
+            m, n = map(operator.index, shape)
+        except (TypeError, ValueError):
+            raise ValueError(f"shape must be two integers, not {shape!r}") from None
+        if m < 0 or n < 0:
+            raise ValueError(f"shape must not be negative, but is {shape}")
+        functions = {"matvec": matvec, "rmatvec": rmatvec, "matmat": matmat, "rmatmat": rmatmat}
+        for name, function in functions.items():
+            if not callable(function) and (function is not None or name.endswith("vec")):
+                raise TypeError(f"{name} must be callable, not {type(function).__name__}")
+        self.shape = (m, n)
+        self.matvec, self.rmatvec = matvec, rmatvec
+        self.matmat, self.rmatmat = matmat, rmatmat
+        self.dtype = np.dtype(dtype)
+        _inputs.working_dtype("the operator", self.dtype)
+
+    def __repr__(self) -> str:
+        return f"Operator(shape={self.shape}, dtype={self.dtype})"
+
+
+def wrap_operator(name: str, A: Any) -> Operator:
+    if isinstance(A, Operator):
+        return A
+    for attribute in ("shape", "rmatvec"):
+        if not hasattr(A, attribute):
+            raise TypeError(f"{name} has matvec but no {attribute}; an operator needs both")
+    blocks = {key: _block_product(A, key) for key in ("matmat", "rmatmat")}
+    dtype = getattr(A, "dtype", None)
+    wrapped = Operator(A.shape, A.matvec, A.rmatvec, float if dtype is None else dtype, **blocks)
+    if dtype is None:
+        wrapped.dtype = np.asarray(A.matvec(np.zeros(wrapped.shape[1]))).dtype
+    return wrapped
+
+
+def _block_product(A: Any, name: str) -> Product | None:
+    """SciPy and PyLops fill in a missing matmat with a loop that hands matvec 2-D columns."""
+    inherited = getattr(getattr(type(A), "_" + name, None), "__qualname__", "")
+    if inherited.startswith("LinearOperator."):
+        return None
+    if getattr(A, f"_CustomLinearOperator__{name}_impl", True) is None:
+        return None
+    return getattr(A, name, None)
+
+
+class Products:
+    """An operator's products in one working type, with their results checked."""
+
+    def __init__(self, name: str, source: Operator, dtype: DType) -> None:
+        self.name, self.source, self.dtype, self.shape = name, source, dtype, source.shape
+        self.has_blocks = source.matmat is not None and source.rmatmat is not None
+        self.is_split = dtype.kind == "c" and source.dtype.kind != "c"
+        # The relative accuracy of the coarsest result so far.
+        self.accuracy = 2.0**-23 if _inputs.REAL_OF[dtype] == _inputs.FLOAT32 else 2.0**-52
+
+    def label(self, adjoint: bool, block: bool = False) -> str:
+        return f"{self.name}.{'r' * adjoint}mat{'mat' if block else 'vec'}"
+
+    def multiply(self, x: Array, adjoint: bool) -> Array:
+        """A x or Aᴴx, for a vector or a block. x is given away; the result is only lent."""
+        source = self.source
+        function: Any = source.rmatvec if adjoint else source.matvec
+        if x.ndim == 2:
+            function = source.rmatmat if adjoint else source.matmat
+        if self.is_split:
+            real = self.conform(function(x.real.copy()), x, adjoint).copy()
+            real += 1j * self.conform(function(x.imag.copy()), x, adjoint)
+            return real
+        return self.conform(function(x), x, adjoint)
+
+    def multiply_finite(self, x: Array, adjoint: bool) -> Array:
+        """As `multiply`, but x is kept and the result is the caller's own."""
+        y = self.multiply(x.copy(), adjoint).copy()
+        _inputs.measure(f"the result of {self.label(adjoint)}", y)
+        return y
+
+    def conform(self, y: Any, x: Array, adjoint: bool) -> Array:
+        shape = (self.shape[adjoint], *x.shape[1:])
+        if type(y) is np.ndarray and y.shape == shape and y.dtype == self.dtype:
+            return y
+        name = f"the result of {self.label(adjoint, x.ndim == 2)}"
+        array = _inputs.as_array(name, y)
+        if array.shape != shape and (x.ndim == 2 or array.size != shape[0] or array.ndim > 2
+                                     or array.size not in (*array.shape, 1)):  # fmt: skip
+            raise ValueError(f"{name} has shape {array.shape}, but must have shape {shape}")
+        if array.dtype.kind not in "biufc":
+            raise TypeError(f"{name} must hold numbers, not {array.dtype}")
+        if array.dtype.kind == "c" and self.dtype.kind != "c":
+            if array.imag.any():
+                raise TypeError(
+                    f"{name} is complex, but {self.name}.dtype is {self.source.dtype}; "
+                    "give the operator a complex dtype"
+                )
+            array = array.real
+        if array.dtype.kind in "fc":
+            self.accuracy = max(self.accuracy, float(np.finfo(array.dtype).eps))
+        with np.errstate(over="ignore"):
+            return np.asarray(array, self.dtype).reshape(shape)

@@ -1,0 +1,115 @@
+"""Preconditioners P, for x = P·y."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from . import _inputs
+from ._forms import Entries, read_matrix
+from ._matrix import Matrix
+from ._native import Array, words
+from ._operator import Products
+from ._problem import Problem
+
+CHOICES = ("columns", "cholesky", "auto")
+
+# An operator's column norms come from this many products, to within about 12%.
+_PROBES = 32
+
+
+class Preconditioner(NamedTuple):
+    """Fortran applies `handle`, which points into `arrays`, unless there are `products`."""
+
+    handle: Array
+    arrays: Any = None
+    products: Products | Matrix | None = None
+    noise: float = 0.0  # the smallest tolerance that A·P can meet
+
+
+class ColumnScale(NamedTuple):
+    """s[j] is 1 over the norm of column j of 2^-exponent·[R·A; D], or 0 if that is empty."""
+
+    s: Array
+    d_squares: Array
+    exponent: int
+
+    @property
+    def is_even(self) -> bool:
+        """Whether scaling could lower the condition number by a factor of 2 at most."""
+        largest = self.s.max(initial=0)
+        return bool(largest <= 2 * self.s.min(initial=largest, where=self.s > 0))
+
+
+def measure_columns(problem: Problem) -> ColumnScale:
+    if problem.matrix is not None:
+        squares, exponent = problem.matrix.column_squares(problem.row_scale)
+    else:
+        squares, exponent = _probe_columns(problem)
+    if problem.group is not None:
+        squares, exponent = problem.group.add_squares(squares, exponent)
+    d_squares = np.zeros_like(squares)
+    if problem.damp > 0:
+        common = max(exponent, math.frexp(problem.damp)[1])
+        squares, exponent = np.ldexp(squares, 2 * (exponent - common)), common
+        d_squares += math.ldexp(problem.damp, -exponent) ** 2
+        if problem.damping is not None:
+            d_squares *= np.square(problem.damping, dtype=float)
+        squares += d_squares
+    # The reciprocal of anything smaller would overflow on its way through the iteration.
+    smallest = float(np.finfo(problem.real_dtype).tiny)
+    s = np.divide(1, np.sqrt(squares), out=np.zeros_like(squares), where=squares > smallest)
+    return ColumnScale(s, d_squares, exponent)
+
+
+def _probe_columns(problem: Problem) -> tuple[Array, int]:
+    """Exact for a few columns. Otherwise, |Aᴴg|² has the squared norms as its mean."""
+    (m, n), a = problem.shape, problem.a
+    row_scale = 1 if problem.row_scale is None else problem.row_scale
+    norms = np.zeros(n)
+    if n <= _PROBES:
+        for j, unit in enumerate(np.eye(n, dtype=problem.dtype)):
+            norms[j] = _inputs.norm("A", row_scale * a.multiply_finite(unit, False))
+    else:
+        random = np.random.default_rng(0)
+        for _ in range(_PROBES):
+            probe = row_scale * random.standard_normal(m) / math.sqrt(_PROBES)
+            norms = np.hypot(norms, abs(a.multiply_finite(probe.astype(problem.dtype), True)))
+    exponent = math.frexp(norms.max(initial=0))[1]
+    return np.ldexp(norms, -exponent) ** 2, exponent
+
+
+def diagonal(problem: Problem, scale: ColumnScale) -> Preconditioner:
+    handle, s = words(problem.kernels.factor_words), scale.s.astype(problem.real_dtype)
+    problem.kernels.view_diagonal(handle, s.size, s)
+    return Preconditioner(handle, s)
+
+
+def read_preconditioner(value: Any, n: int) -> Any:
+    """None, one of CHOICES, or P in the form that `read_matrix` gives."""
+    if isinstance(value, str | bool) and value not in CHOICES:
+        raise ValueError(f"precondition must be one of {CHOICES} or an operator, not {value!r}")
+    if value is None or isinstance(value, str):
+        return value
+    source = read_matrix(value, 1, "precondition")
+    if source.shape != (n, n):
+        raise ValueError(f"precondition has shape {source.shape}, but must have shape {(n, n)}")
+    return source.copied() if isinstance(source, Entries) else source
+
+
+def dtype_sample(source: Any) -> Array | None:
+    """A complex P makes the solve complex. Its precision does not matter."""
+    if source is None or isinstance(source, str):
+        return None
+    dtype = source.values.dtype if isinstance(source, Entries) else source.dtype
+    return np.empty(0, np.complex64 if dtype.kind == "c" else np.float32)
+
+
+def from_operator(problem: Problem, source: Any) -> Preconditioner:
+    products: Products | Matrix
+    if isinstance(source, Entries):
+        _inputs.finite("precondition", source.values, problem.dtype)
+        products = Matrix(source, problem.dtype, 1, owned=True)
+    else:
+        products = Products("precondition", source, problem.dtype)
+    return Preconditioner(problem.kernels.no_factor, products=products)
