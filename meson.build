@@ -27,7 +27,8 @@ if fortran.get_id() == 'gcc'
     '-std=f95',
     '-frecursive',  # re-entrant even without OpenMP
     '-fopenmp-simd',
-    '-ftree-vectorize',
+    '-ftree-loop-vectorize',
+    '-fno-tree-slp-vectorize',  # it packs the scalar sweeps into slower shuffles
     '-fvect-cost-model=dynamic',
     '-fno-signed-zeros',  # lets real times complex be two multiplications
     '-fno-semantic-interposition',

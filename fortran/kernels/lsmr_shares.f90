@@ -7,7 +7,7 @@ module lsmr_shares
   public :: piece_count, even_cut, seconds_now
 
   ! Below two pieces of this length, waking a thread costs more than it saves.
-  integer(i8), parameter :: piece_length = 2048
+  integer(i8), parameter :: piece_length = 4096
 
 contains
 

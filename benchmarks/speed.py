@@ -1,0 +1,242 @@
+"""How fast an iteration is. Each suite yields tables of ratios, where more is better for lsmr."""
+
+import argparse
+import itertools
+import subprocess
+import sys
+import tracemalloc
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+import scipy.sparse.linalg as scipy_solvers
+
+import lsmr
+
+from . import peers
+from .harness import PAPER, UNENDING, Table, check_residual, race, stewart_error, with_means
+from .problems import (
+    Problem,
+    generated,
+    load_folder,
+    paper_problems,
+    random_b,
+    random_rows,
+)
+
+ITERATIONS = 200
+
+
+def _large(options: argparse.Namespace) -> Iterator[Problem]:
+    problems = itertools.chain(load_folder(options.data / "large"), generated())
+    return (p for p in problems if options.only in p.name)
+
+
+def _ours(problem: Problem, iterations: int, **options: Any) -> Any:
+    return partial(lsmr.solve, problem.A, problem.b, maxiter=iterations, **UNENDING, **options)
+
+
+def _theirs(problem: Problem, iterations: int, solver: Any = scipy_solvers.lsmr) -> Any:
+    return partial(solver, problem.A, problem.b, maxiter=iterations, **UNENDING)
+
+
+def _against_scipy(problem: Problem, iterations: int, rounds: int) -> float:
+    """SciPy's time over ours. If ours reaches machine precision early, SciPy may stop there too."""
+    iterations = _ours(problem, iterations)().iterations
+    best = race({"ours": _ours(problem, iterations), "scipy": _theirs(problem, iterations)}, rounds)
+    check_residual(problem, best["ours"].value.x, best["scipy"].value[0])
+    return best["scipy"].seconds / best["ours"].seconds
+
+
+def paper(options: argparse.Namespace) -> Iterator[Table]:
+    """Column-scaled problems to 1e-8: the paper's 127, or those in --folder."""
+    rows = []
+    lsqr_options = {"atol": 1e-8, "btol": 1e-8, "iter_lim": PAPER["maxiter"]}
+    for problem in paper_problems(options.folder or options.data / "lpnetlib"):
+        name, A, b = problem
+        contenders = {
+            "scipy": partial(scipy_solvers.lsmr, A, b, **PAPER),
+            "reference": partial(lsmr.reference.lsmr, A, b, **PAPER),
+            "scipy lsqr": partial(scipy_solvers.lsqr, A, b, **lsqr_options),
+            "lsmr": partial(lsmr.lsmr, A, b, **PAPER),
+            "lsqr": partial(lsmr.lsqr, A, b, **lsqr_options),
+            "one": partial(options.on_one_thread, lsmr.lsmr, A, b, **PAPER),
+        }
+        best = race(contenders, options.rounds + 2)
+        for ours, theirs in (("lsmr", "scipy"), ("one", "scipy"), ("lsqr", "scipy lsqr")):
+            x, status, _, _, _, norma = best[ours].value[:6]
+            check_residual(problem, x, best[theirs].value[0])
+            is_true_stop = status != 2 or stewart_error(problem, x) <= 2e-8 * norma
+            assert is_true_stop and (status <= 2 or best[theirs].value[1] > 2), name
+        t = {key: timed.seconds for key, timed in best.items()}
+        rows.append([
+            name, A.nnz, best["lsmr"].value[2], 1e3 * t["lsmr"], t["scipy"] / t["lsmr"],
+            t["reference"] / t["lsmr"], t["scipy"] / t["one"], t["scipy lsqr"] / t["lsqr"],
+        ])  # fmt: skip
+    header = ["problem", "nonzeros", "iterations", "ms", "SciPy", "reference"]
+    header += ["SciPy, we on 1 thread", "SciPy's lsqr"]
+    yield with_means(Table(f"{len(rows)} problems solved to 1e-8", header, rows), 4)
+
+
+def large(options: argparse.Namespace) -> Iterator[Table]:
+    """Large problems at 200 iterations, against every peer."""
+    rows = []
+    for problem in _large(options):
+        iterations = _ours(problem, ITERATIONS)().iterations
+        contenders = {
+            "ours": _ours(problem, iterations),
+            "scipy": _theirs(problem, iterations),
+            "one": _ours(problem, iterations, threads=1),
+            "reference": _theirs(problem, iterations, lsmr.reference.lsmr),
+        }
+        if peers.has_mkl():
+            contenders["mkl"] = partial(peers.run_mkl, problem, iterations, options.threads)
+        if peers.has_petsc():
+            contenders["petsc"] = partial(peers.run_petsc, problem, iterations)
+        best = race(contenders, options.rounds * (3 if problem.A.nnz < 2e6 else 1))
+        for name in ("ours", "one"):
+            check_residual(problem, best[name].value.x, best["scipy"].value[0])
+        if "petsc" in best:
+            check_residual(problem, best["petsc"].value, best["scipy"].value[0])
+        if "mkl" in best:
+            assert np.isclose(best["mkl"].value, _theirs(problem, 5)()[5]), problem.name
+
+        seconds, streamed = best["ours"].seconds, peers.streamed_bytes(problem)
+        limit = iterations * streamed / peers.read_bandwidth(options.threads)
+        ratios = {name: timed.seconds / seconds for name, timed in best.items()}
+        rows.append([
+            problem.name, problem.A.nnz, iterations, seconds,
+            *(ratios.get(name) for name in ("scipy", "reference", "mkl", "petsc")),
+            ratios["scipy"] / ratios["one"], limit / seconds if streamed > 64e6 else None,
+        ])  # fmt: skip
+    header = ["problem", "nonzeros", "iterations", "seconds", "SciPy", "reference", "MKL", "PETSc"]
+    header += ["SciPy, we on 1 thread", "share of the limit"]
+    yield with_means(Table("Large problems", header, rows), 4)
+
+
+def short(options: argparse.Namespace) -> Iterator[Table]:
+    """Calls in which set-up is most of the time."""
+    sample = itertools.islice(paper_problems(options.data / "lpnetlib"), 0, None, 16)
+    rows = [
+        [p.name, p.A.nnz, _against_scipy(p, 5, 3 * options.rounds)]
+        for p in itertools.chain(sample, _large(options))
+    ]
+    yield with_means(Table("Five iterations", ["problem", "nonzeros", "SciPy"], rows), 2)
+
+    dense = np.random.default_rng(0).standard_normal((20, 10))
+    rows = []
+    for form, A in (("CSR", sp.csr_array(dense)), ("dense", dense)):
+        problem = Problem(form, A, random_b(A))
+        solvers = {"scipy": scipy_solvers.lsmr, "lsmr": lsmr.lsmr, "solve": partial(lsmr.solve)}
+        best = race({name: partial(f, A, problem.b) for name, f in solvers.items()}, 2000)
+        check_residual(problem, best["lsmr"].value[0], best["scipy"].value[0])
+        check_residual(problem, best["solve"].value.x, best["scipy"].value[0])
+        ratios = [best["scipy"].seconds / best[name].seconds for name in ("lsmr", "solve")]
+        rows.append([form, 1e6 * best["lsmr"].seconds, *ratios])
+    yield Table("20 x 10", ["form", "µs", "SciPy over lsmr.lsmr", "SciPy over solve"], rows)
+
+
+def operators(options: argparse.Namespace) -> Iterator[Table]:
+    """Python operators. The time outside them is the whole, less the products alone."""
+    rows = []
+    diagonal = np.geomspace(1e-3, 1, 1000)
+    dense = np.random.default_rng(0).standard_normal((2000, 1000)) * diagonal
+    sparse = random_rows(200_000, 100_000, 5)
+    for name, A, matvec, rmatvec in [
+        ("diagonal, n = 1000", sp.diags_array(diagonal), diagonal.__mul__, diagonal.__mul__),
+        ("threaded BLAS, 2000 x 1000", dense, dense.__matmul__, dense.T.__matmul__),
+        ("sparse, 200k x 100k", sparse, sparse.__matmul__, sparse.T.__matmul__),
+    ]:
+        operator = scipy_solvers.LinearOperator(A.shape, matvec, rmatvec, dtype=float)
+        problem = Problem(name, operator, random_b(A))
+
+        def products(operator: Any = operator, u: Any = problem.b) -> None:
+            for _ in range(ITERATIONS):
+                operator.matvec(operator.rmatvec(u))
+
+        contenders = {
+            "scipy": _theirs(problem, ITERATIONS),
+            "ours": _ours(problem, ITERATIONS),
+            "products": products,
+        }
+        best = race(contenders, options.rounds * (50 if A.shape[0] == 1000 else 5))
+        check_residual(problem, best["ours"].value.x, best["scipy"].value[0])
+        theirs, ours, inside = (timed.seconds for timed in best.values())
+        outside = (theirs - inside) / (ours - inside) if A.shape[0] == 1000 else None
+        rows.append([name, theirs / ours, outside])
+    yield Table("Operators", ["operator", "SciPy", "SciPy, outside the operator"], rows)
+
+
+def single(options: argparse.Namespace) -> Iterator[Table]:
+    """float32 against our own float64, beyond the cache."""
+    rows = []
+    for problem in generated():
+        narrow = Problem(problem.name, problem.A.astype(np.float32), problem.b.astype(np.float32))
+        iterations = _ours(narrow, ITERATIONS)().iterations
+        contenders = {"double": _ours(problem, iterations), "single": _ours(narrow, iterations)}
+        best = race(contenders, options.rounds)
+        check_residual(problem, best["single"].value.x, best["double"].value.x)
+        rows.append([problem.name, iterations, best["double"].seconds / best["single"].seconds])
+    yield with_means(Table("Single precision", ["problem", "iterations", "our float64"], rows), 2)
+
+
+def forms(options: argparse.Namespace) -> Iterator[Table]:
+    """Complex, CSC, wide and dense matrices at 200 iterations."""
+    rows = []
+    for name, A, _ in load_folder(options.data / "large"):
+        turned = A.astype(complex)
+        turned.data *= np.exp(1j * np.random.default_rng(0).uniform(0, 6, A.nnz))
+        problems = [Problem(name, B, random_b(B)) for B in (turned, A.tocsc(), A.T.tocsr(), A.T)]
+        rows.append([name, *(_against_scipy(p, ITERATIONS, 2 * options.rounds) for p in problems)])
+    header = ["problem", "complex", "CSC", "wide CSR", "wide CSC"]
+    yield with_means(Table("Other sparse forms, against SciPy", header, rows), 1)
+
+    rows = []
+    for m, n in ((1000, 300), (4000, 1000), (20_000, 1000), (1000, 20_000)):
+        A = np.random.default_rng(0).standard_normal((m, n))
+        A *= np.geomspace(1e-3, 1, n) if m > n else np.geomspace(1e-3, 1, m)[:, None]
+        problems = [Problem("dense", np.asarray(A, order=order), random_b(A)) for order in "CF"]
+        ratios = [_against_scipy(p, k, 2 * options.rounds) for k in (200, 5) for p in problems]
+        rows.append([f"{m} x {n}", *ratios])
+    header = ["shape", "C order", "Fortran order", "C, 5 iterations", "Fortran, 5 iterations"]
+    yield with_means(Table("Dense, against SciPy", header, rows), 1)
+
+
+def scaling(options: argparse.Namespace) -> Iterator[Table]:
+    """Ten and a hundred times the nonzeros. It needs 8 GB of memory."""
+    rows = []
+    for m in (200_000, 2_000_000, 20_000_000):
+        A = random_rows(m, 50_000, 10)
+        solve = _ours(Problem("random", A, random_b(A)), 100)
+        timed = race({"ours": solve}, options.rounds)["ours"]
+        assert np.isclose(np.linalg.norm(random_b(A) - A @ timed.value.x), timed.value.normr)
+        tracemalloc.start()
+        solve()
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        rows.append([A.nnz, 1e3 * timed.seconds / timed.value.iterations, peak / 1e6])
+    yield Table("Growth", ["nonzeros", "ms an iteration", "MB besides A and b"], rows)
+
+
+def busy(options: argparse.Namespace) -> Iterator[Table]:
+    """All threads against one, while other processes keep every core busy."""
+    spin = "import time\nend = time.time() + 600\nwhile time.time() < end: pass"
+    hogs = [subprocess.Popen([sys.executable, "-c", spin]) for _ in range(options.threads)]
+    try:
+        rows = []
+        for problem in load_folder(options.data / "large"):
+
+            def repeatedly(threads: int, problem: Problem = problem) -> Any:
+                return [_ours(problem, ITERATIONS, threads=threads)() for _ in range(5)][0].x
+
+            best = race({str(t): partial(repeatedly, t) for t in (1, options.threads)}, 3)
+            one, many = best["1"], best[str(options.threads)]
+            check_residual(problem, many.value, one.value)
+            rows.append([problem.name, one.seconds / many.seconds])
+    finally:
+        for hog in hogs:
+            hog.kill()
+            hog.wait()
+    yield with_means(Table("Oversubscribed cores", ["problem", "our one thread"], rows), 1)
