@@ -42,16 +42,30 @@ class Table(NamedTuple):
         return f"## {self.title}\n\n{body}\n"
 
 
-def race(contenders: Mapping[str, Callable[[], Any]], rounds: int) -> dict[str, Timed]:
+def _wait_for_idle_threads() -> None:
+    """BLAS, MKL and OpenMP threads spin for up to 0.2 s after their work, on the next one's cores."""
+    for _ in range(100):
+        others = time.process_time() - time.thread_time()
+        until = time.perf_counter() + 0.005
+        while time.perf_counter() < until:  # Sleeping would let this core go cold.
+            pass
+        if time.process_time() - time.thread_time() - others < 0.0005:
+            return
+
+
+def race(contenders: Mapping[str, Callable[[], Any]], rounds: int, bursts: int = 1) -> dict[str, Timed]:
     """The best time of each. They take turns, so that a slow spell of the machine hits them all."""
     best: dict[str, Timed] = {}
     for _ in range(rounds):
         for name, contender in contenders.items():
-            began = time.perf_counter()
-            value = contender()
-            timed = value if isinstance(value, Timed) else Timed(time.perf_counter() - began, value)
-            if name not in best or timed.seconds < best[name].seconds:
-                best[name] = timed
+            _wait_for_idle_threads()
+            for _ in range(bursts):
+                began = time.perf_counter()
+                value = contender()
+                seconds = time.perf_counter() - began
+                timed = value if isinstance(value, Timed) else Timed(seconds, value)
+                if name not in best or timed.seconds < best[name].seconds:
+                    best[name] = timed
     return best
 
 

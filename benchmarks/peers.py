@@ -85,9 +85,7 @@ def run_mkl(problem: Problem, iterations: int, threads: int) -> Timed:
         norm(x)
     for handle in (forward, backward):
         mkl.mkl_sparse_destroy(handle)
-    seconds = time.perf_counter() - began
-    time.sleep(0.25)  # MKL's threads spin for 0.2 s, and would slow whoever comes next
-    return Timed(seconds, sum(squares[:5]) ** 0.5)
+    return Timed(time.perf_counter() - began, sum(squares[:5]) ** 0.5)
 
 
 def _petsc(*arguments: str) -> subprocess.CompletedProcess[str]:

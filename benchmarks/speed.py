@@ -129,8 +129,8 @@ def short(options: argparse.Namespace) -> Iterator[Table]:
     rows = []
     for form, A in (("CSR", sp.csr_array(dense)), ("dense", dense)):
         problem = Problem(form, A, random_b(A))
-        solvers = {"scipy": scipy_solvers.lsmr, "lsmr": lsmr.lsmr, "solve": partial(lsmr.solve)}
-        best = race({name: partial(f, A, problem.b) for name, f in solvers.items()}, 2000)
+        solvers = {"scipy": scipy_solvers.lsmr, "lsmr": lsmr.lsmr, "solve": lsmr.solve}
+        best = race({name: partial(f, A, problem.b) for name, f in solvers.items()}, 50, bursts=20)
         check_residual(problem, best["lsmr"].value[0], best["scipy"].value[0])
         check_residual(problem, best["solve"].value.x, best["scipy"].value[0])
         ratios = [best["scipy"].seconds / best[name].seconds for name in ("lsmr", "solve")]

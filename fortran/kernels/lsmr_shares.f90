@@ -4,7 +4,7 @@ module lsmr_shares
   use lsmr_kinds, only: dp, i8, max_parts
   implicit none
   private
-  public :: piece_count, even_cut, seconds_now
+  public :: piece_count, even_cut, spaced, seconds_now
 
   ! Below two pieces of this length, waking a thread costs more than it saves.
   integer(i8), parameter :: piece_length = 4096
@@ -29,6 +29,13 @@ contains
     even_cut = n
     if (share < shares) even_cut = ((n*share)/shares/16)*16
   end function even_cut
+
+  ! The distance between arrays of n entries that different threads write. Without a gap they
+  ! would fight over the cache lines at the ends, and over those prefetched beyond.
+  pure integer(i8) function spaced(n)
+    integer(i8), intent(in) :: n
+    spaced = 16*((n + 15)/16) + 272
+  end function spaced
 
   ! Without OpenMP there is one thread, and its processor time will do.
   real(dp) function seconds_now()

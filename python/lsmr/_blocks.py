@@ -10,7 +10,7 @@ import numpy as np
 
 from ._codes import ATU, AV, DONE, NEVER, PAUSE, PTV, PV, STORAGE
 from ._engine import finish, run_task
-from ._native import aligned_zeros, words
+from ._native import aligned_zeros, core, words
 from ._precondition import Preconditioner
 from ._problem import Problem
 from ._run import Run, Task
@@ -69,7 +69,8 @@ def _matrix_block(
     most_parts = 2 + 2 * matrix.values.size // (n or 1)
     parts = min(parts_for(_FEWEST_IN_BLOCK * matrix.work, problem.settings.threads), most_parts)
     states = words(k.lanes * k.state_words)
-    u, v, w = (aligned_zeros(k.lanes * size + 1, problem.dtype) for size in (m, n, n * parts))
+    sizes = m, n, core.spaced_length(n) * parts
+    u, v, w = (aligned_zeros(k.lanes * size + 1, problem.dtype) for size in sizes)
     runs: dict[int, Run] = {}
 
     while waiting or len(runs) >= _FEWEST_IN_BLOCK:

@@ -1,5 +1,7 @@
 """Takes one run to its end, answering whatever the Fortran cannot answer by itself."""
 
+import contextlib
+
 import numpy as np
 
 from ._codes import ATU, AV, DONE, NEVER, PAUSE, PTV, PV, REDUCE, RUNNING, STORAGE, Status
@@ -14,8 +16,8 @@ from ._watcher import Watcher
 
 # Laying A out costs about as much as this many iterations on the caller's arrays. Waiting that
 # long, and only if many more are allowed, bounds the loss on a solve that ends just afterwards.
-_LAYOUT_AFTER = 8
-_LAYOUT_NEEDS = 32
+_LAYOUT_AFTER = 5
+_LAYOUT_NEEDS = 25
 
 _SINGLE_ACCURACY = 2.0**-23
 
@@ -24,9 +26,13 @@ def first_view(problem: Problem) -> View | None:
     matrix = problem.matrix
     if matrix is None:
         return None
-    if matrix.laid_out is not None and not problem.settings.keeps_u:
-        return matrix.laid_out
-    return matrix.given
+    s = problem.settings
+    if s.keeps_u or not s.copy:
+        return matrix.given
+    if matrix.laid_out is None and s.maxiter and s.maxiter > 1 and matrix.misses_cache:
+        with contextlib.suppress(MemoryError):
+            matrix.lay_out()
+    return matrix.laid_out or matrix.given
 
 
 def run_task(

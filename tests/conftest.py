@@ -1,0 +1,6 @@
+import os
+
+import pytest
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+pytest.register_assert_rewrite("support")

@@ -1,0 +1,135 @@
+"""Problems with known answers, and the truth from dense LAPACK."""
+
+import importlib.util
+import os
+import shutil
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import lsmr
+from benchmarks import problems
+
+ROOT = Path(__file__).resolve().parents[1]
+DATA = Path(os.environ.get("LSMR_DATA", problems.DEFAULT_DATA))
+needs_data = pytest.mark.skipif(
+    not (DATA / "lpnetlib").is_dir(), reason=f"no test problems in {DATA}; set LSMR_DATA"
+)
+needs_openmp = pytest.mark.skipif(not lsmr.build_info()["openmp"], reason="built without OpenMP")
+quiet = pytest.mark.filterwarnings("ignore::lsmr.ConvergenceWarning")
+
+DTYPES = [np.float32, np.float64, np.complex64, np.complex128]
+METHODS = ["lsmr", "lsqr", "hybrid"]
+TIGHT = {"atol": 1e-13, "btol": 1e-13}
+UNENDING = {"atol": 0, "btol": 0, "conlim": 0}
+
+A3, B3, X3 = np.array([[1.0, 0], [0, 2], [1, 1]]), np.array([1.0, 2, 4]), np.array([17, 11]) / 9
+
+# Each takes A, b and the shared keywords, and returns x.
+FRONT_DOORS = {
+    "solve": lambda A, b, **options: lsmr.solve(A, b, **options).x,
+    "Solver": lambda A, b, **options: lsmr.Solver(A).solve(b, **options).x,
+    "lsmr": lambda A, b, **options: lsmr.lsmr(A, b, **{"maxiter": 10_000, **options})[0],
+    "lsqr": lambda A, b, **options: lsmr.lsqr(A, b, **{"iter_lim": 10_000, **options})[0],
+}
+every_door = pytest.mark.parametrize("door", FRONT_DOORS.values(), ids=FRONT_DOORS)
+
+
+def netlib(name):
+    return problems.scale_columns(problems.load(DATA / "lpnetlib" / f"{name}.npz"))[1:]
+
+
+def normal(shape, dtype=float, seed=0):
+    random = np.random.default_rng(seed)
+    values = random.standard_normal(shape)
+    if np.dtype(dtype).kind == "c":
+        values = values + 1j * random.standard_normal(shape)
+    return values.astype(dtype)
+
+
+def conditioned(m, n, condition=10, dtype=float, rank=None, seed=0):
+    """A dense matrix whose nonzero singular values run from 1 down to 1 / condition."""
+    rank = min(m, n) if rank is None else rank
+    wide = np.promote_types(dtype, float)
+    left = np.linalg.qr(normal((m, rank), wide, seed))[0]
+    right = np.linalg.qr(normal((n, rank), wide, seed + 1))[0]
+    return ((left * np.geomspace(1, 1 / condition, rank)) @ right.conj().T).astype(dtype)
+
+
+def sparse(m, n, density=0.1, dtype=float, seed=0, decades=0):
+    """A random CSR matrix, whose columns differ in size by that many decades."""
+    A = sp.random_array((m, n), density=density, format="csr", rng=seed).astype(dtype)
+    A.data[:] = normal(A.nnz, dtype, seed + 1) * np.geomspace(1, 10.0**-decades, n)[A.indices]
+    return A
+
+
+def dense(A):
+    array = A.toarray() if sp.issparse(A) else np.asarray(A)
+    return array.astype(np.promote_types(array.dtype, float))
+
+
+def truth(A, b, damp=0.0, weights=None, center=None, rcond=None):
+    """The shortest minimiser of the weighted, damped problem."""
+    A = dense(A)
+    m, n = A.shape
+    root = np.ones(m) if weights is None else np.sqrt(weights)
+    damp = np.broadcast_to(damp, n)
+    below = np.zeros(n) if center is None else damp * center
+    stacked = np.vstack([root[:, None] * A, np.diag(damp)])
+    return np.linalg.lstsq(stacked, np.concatenate([root * b, below]), rcond=rcond)[0]
+
+
+def as_operator(A, blocks=False):
+    forward, backward = A.__matmul__, A.conj().T.__matmul__
+    extra = {"matmat": forward, "rmatmat": backward} if blocks else {}
+    return lsmr.Operator(A.shape, forward, backward, A.dtype, **extra)
+
+
+FORMS = {
+    "csr": sp.csr_array,
+    "csc": sp.csc_array,
+    "dense": lambda A: A.toarray(order="C") if sp.issparse(A) else A,
+    "fortran": lambda A: sp.csr_array(A).toarray(order="F"),
+    "operator": as_operator,
+}
+every_form = pytest.mark.parametrize("form", FORMS.values(), ids=FORMS)
+every_dtype = pytest.mark.parametrize("dtype", DTYPES)
+
+
+def accuracy(dtype):
+    """What a well-conditioned solve with TIGHT must reach."""
+    return 2e-4 if np.finfo(dtype).bits == 32 else 1e-9
+
+
+def assert_close(x, expected, tolerance=1e-9):
+    assert np.shape(x) == np.shape(expected)
+    error = np.linalg.norm(np.asarray(x) - expected)
+    assert error <= tolerance * np.linalg.norm(expected), (error, np.linalg.norm(expected))
+
+
+def run_python(code, environment=None, launcher=(), timeout=120):
+    """Runs code in a new process, where this module can be imported, and returns its output."""
+    paths = [str(ROOT / "tests"), str(ROOT), os.environ.get("PYTHONPATH", "")]
+    variables = {**os.environ, "PYTHONPATH": os.pathsep.join(paths), **(environment or {})}
+    command = [*launcher, sys.executable, "-c", textwrap.dedent(code)]
+    done = subprocess.run(command, env=variables, capture_output=True, text=True, timeout=timeout)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def find_tool(name):
+    """A program of this environment, or else of the system. The test skips without it."""
+    path = shutil.which(name, path=Path(sys.executable).parent) or shutil.which(name)
+    return path or pytest.skip(f"{name} is not installed")
+
+
+def mpi_launcher(ranks):
+    if importlib.util.find_spec("mpi4py") is None:
+        pytest.skip("needs pip install mpi4py mpich")
+    # mpiexec ends the ranks itself, so that none outlives a deadlock.
+    return ["env", "MPIEXEC_TIMEOUT=300", find_tool("mpiexec"), "-n", str(ranks)]

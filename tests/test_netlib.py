@@ -1,0 +1,45 @@
+"""The paper's own problems."""
+
+import numpy as np
+import pytest
+from support import DATA, needs_data
+
+import lsmr
+from benchmarks import problems
+from benchmarks.harness import PAPER, stewart_error
+
+pytestmark = needs_data
+
+
+def test_iterations_match_scipys():
+    # SciPy 1.17 takes 60,204 iterations in LSMR and 82,120 in LSQR.
+    totals = np.zeros(3)
+    for _, A, b in problems.paper_problems(DATA / "lpnetlib"):
+        ours = lsmr.lsmr(A, b, **PAPER)
+        lsqr = lsmr.lsqr(A, b, atol=1e-8, btol=1e-8, iter_lim=100_000)
+        assert ours[1] == lsqr[1] == 2 and ours[2] <= lsqr[2]
+        totals += 1, ours[2], lsqr[2]
+    assert totals[0] == 127
+    assert totals[1:] == pytest.approx([60_204, 82_120], 0.03)
+
+
+@pytest.mark.parametrize("precondition", [None, "auto", "cholesky"])
+def test_all_138_end_correctly(precondition):
+    count = 0
+    for problem in map(problems.scale_columns, problems.load_folder(DATA / "lpnetlib")):
+        name, A, b = problem
+        result = lsmr.solve(A, b, precondition=precondition, maxiter=100_000)
+        assert result.converged, name
+        if b.any():
+            assert stewart_error(problem, result.x) <= 1.01e-8 * np.linalg.norm(A.data), name
+        if np.linalg.norm(A.T @ b) < 1e-14:
+            assert np.linalg.norm(result.x) < 1e-10, name
+        count += 1
+    assert count == 138
+
+
+@pytest.mark.parametrize(("folder", "name"), [("hb", "illc1033"), ("lpnetlib", "lp_afiro")])
+def test_mat_files_read_as_their_npz_twins(folder, name):
+    mat = problems.load(DATA / "suitesparse" / f"{name}.mat")
+    npz = problems.load(DATA / folder / f"{name}.npz")
+    assert abs(mat.A - npz.A).max() == 0 and np.array_equal(mat.b, npz.b)

@@ -1,0 +1,151 @@
+"""Living in a process: signals, threads, forks and memory."""
+
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from support import A3, B3, TIGHT, X3, assert_close, needs_openmp, normal, run_python, sparse
+
+import lsmr
+
+on_linux = pytest.mark.skipif(sys.platform != "linux", reason="it uses /proc, fork or affinity")
+
+# A solve that would take hours.
+ENDLESS = """
+    import numpy as np, scipy.sparse as sp, lsmr
+    n = 500_000
+    A = sp.diags_array([1.0, -2.0, 1.0], offsets=[0, -1, -2], shape=(n + 2, n), format="csr")
+    b = np.random.default_rng(0).random((n + 2, 3))
+    endless = dict(atol=0, btol=0, conlim=0)
+"""
+
+
+@on_linux
+@pytest.mark.parametrize(
+    "call",
+    ["lsmr.solve(A, b[:, 0], **endless)", "lsmr.lsqr(A, b[:, 0], **endless)",
+     "lsmr.solve(A, b, **endless)", "interruptibly(1e9, time.sleep, 1000)"],
+)  # fmt: skip
+def test_ctrl_c_ends_a_native_solve(call):
+    code = f"""{ENDLESS}
+    import os, signal, threading, time
+    from lsmr._threads import interruptibly
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    # The timer's thread can fire only because the solve has released the GIL.
+    threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
+    try:
+        {call}
+    except KeyboardInterrupt:
+        print(lsmr.solve([[2]], [4]).x[0])
+    """
+    assert float(run_python(code, timeout=30)) == 2
+
+
+@pytest.mark.parametrize("precondition", [None, "cholesky"])
+def test_threads_share_a_solver(precondition):
+    A, b = sparse(4000, 300, 0.02, decades=1), normal((16, 4000))
+    solver = lsmr.Solver(A, threads=2)
+
+    def solve(b):
+        return solver.solve(b, precondition=precondition).x
+
+    with ThreadPoolExecutor(4) as pool:
+        together = list(pool.map(solve, b))
+    assert np.array_equal(together, list(map(solve, b)))
+
+
+def test_a_solve_inside_an_operator():
+    M = np.array([[2.0, 1], [0, 3]])
+    inverse = lsmr.Operator(
+        (3, 2),
+        lambda v: A3 @ lsmr.solve(M, v, **TIGHT).x,
+        lambda u: lsmr.solve(M.T, A3.T @ u, **TIGHT).x,
+    )
+    assert_close(lsmr.solve(inverse, B3).x, M @ X3)
+
+
+@on_linux
+def test_a_forked_child_can_use_threads():
+    code = f"""{ENDLESS}
+    import multiprocessing
+    def solve(_=None):
+        return lsmr.solve(A, b[:, 0], damp=3, threads=2).x.tobytes()
+    before = solve()
+    with multiprocessing.get_context("fork").Pool(2) as pool:
+        print(set(pool.map_async(solve, range(2)).get(60)) == {{before, solve()}})
+    """
+    assert run_python(code).split() == ["True"]
+
+
+@on_linux
+@needs_openmp
+@pytest.mark.parametrize(
+    ("limit", "environment"),
+    [
+        ("", {}),
+        ("pass", {"OMP_NUM_THREADS": "1"}),
+        ("os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])", {}),
+        ("threadpoolctl.threadpool_limits(1, 'openmp')", {}),
+    ],
+)
+def test_the_default_thread_count_respects_limits(limit, environment):
+    pytest.importorskip("threadpoolctl")
+    code = f"""{ENDLESS}
+    import os, threadpoolctl
+    {limit}
+    before = len(os.listdir("/proc/self/task"))
+    lsmr.solve(A, b[:, 0], damp=3)
+    print(len(os.listdir("/proc/self/task")) - before)
+    """
+    has_threads = not limit and lsmr._threads.default_threads() > 1
+    assert (int(run_python(code, environment)) > 0) == has_threads
+
+
+def test_threads_that_lose_time_are_rested():
+    governor = lsmr._threads._Governor()
+    governor._rest = 1000
+    full = governor.team(2)
+    governor.record(0.01)
+    governor.record(-0.005)
+    assert governor.team(2) == full
+    governor.record(-0.01)
+    assert governor.team(2) == 1
+
+
+@on_linux
+def test_ten_thousand_solves_leak_nothing():
+    code = """
+    import gc, sys, lsmr, support
+    A, b = support.sparse(200, 40, 0.2), support.normal(200)
+    cases = [(A, {}), (support.as_operator(A), {}), (A, {"precondition": "cholesky"}),
+             (A.tocsc(), {"reorthogonalize": "both", "history": True})]
+    def footprint(rounds):
+        for _ in range(rounds):
+            for given, options in cases:
+                lsmr.solve(given, b, **options)
+        pages = int(open("/proc/self/statm").read().split()[1])
+        return pages, sys.getallocatedblocks(), sys.getrefcount(b), sys.getrefcount(A.data)
+    gc.disable()
+    before = footprint(200)
+    print(*(new - old for old, new in zip(before, footprint(2500))))
+    """
+    pages, blocks, *references = map(int, run_python(code).split())
+    assert pages < 100 and blocks < 1000 and references == [0, 0]
+
+
+@on_linux
+def test_a_failed_allocation_is_a_memory_error():
+    code = f"""{ENDLESS}
+    import resource
+    huge = sp.csr_array((np.ones(1), [0], [0, 1]), shape=(1, 10**9))
+    lsmr.solve(A, b[:, 0], damp=3)
+    size = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+    resource.setrlimit(resource.RLIMIT_AS, (size + 300 * 2**20,) * 2)
+    for call in (lambda: lsmr.solve(huge, [1]), lambda: lsmr.solve(A, b[:, 0], reorthogonalize="v")):
+        try:
+            call()
+        except MemoryError as error:
+            print("window=" in str(error))
+    """
+    assert run_python(code).split() == ["False", "True"]
