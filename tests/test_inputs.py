@@ -63,7 +63,7 @@ MATRICES = {
     "lists": A3.tolist,
     "pandas": lambda: need("pandas").DataFrame(A3),
     "nullable pandas": lambda: need("pandas").DataFrame(A3).convert_dtypes(),
-    "sparse pandas": lambda: need("pandas").DataFrame(A3).astype("Sparse[float, 0]"),
+    "sparse pandas": lambda: need("pandas").DataFrame(A3).astype(need("pandas").SparseDtype(float, 0)),
     "pydata COO": lambda: need("sparse").COO(A3),
     "pydata GCXS": lambda: need("sparse").GCXS(A3),
     "aslinearoperator": lambda: aslinearoperator(sp.csr_array(A3)),

@@ -28,7 +28,7 @@ def with_row_lengths(lengths, n, values, dtype, banded=False):
     data = {
         "full": normal(starts[-1], dtype),
         "small": random.integers(-127, 128, starts[-1]),
-        "almost small": np.r_[np.ones(starts[-1] - 1), 128],
+        "almost small": np.r_[random.integers(-127, 128, starts[-1] - 1), 128],
         "ones": np.ones(starts[-1]),
     }[values]
     return sp.csr_array((data.astype(dtype), columns, starts), shape=(len(lengths), n))
@@ -39,7 +39,7 @@ PATTERNS = {
     "narrow": (MIXED, 700, False),
     "wide": (MIXED, 70_000, False),
     "banded": (np.r_[MIXED, np.zeros(9000, int), MIXED], 100_000, True),
-    "tiled": (np.r_[np.arange(70_000) % 17, 5000], 3_000_000, False),
+    "tiled": (np.r_[np.arange(70_000) % 17, 40], 3_000_000, False),
 }
 
 

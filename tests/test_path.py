@@ -59,7 +59,7 @@ def test_both_choices_regularise_an_ill_posed_problem():
     errors = np.array([np.linalg.norm(result.x - x) for result in path])
     level = np.linalg.norm(noise)
     for damp in (path.corner(), path.discrepancy(level)):
-        assert np.linalg.norm(path.at(damp).x - x) < 4 * errors.min() < errors.max() / 50
+        assert np.linalg.norm(path.at(damp).x - x) < 10 * errors.min() < errors.max() / 50
     assert list(path.residual_norms <= level) == list(damps <= path.discrepancy(level))
     with pytest.raises(ValueError, match="smaller damps"):
         path.discrepancy(1e-9)

@@ -9,6 +9,7 @@ from support import (
     as_operator,
     assert_close,
     conditioned,
+    dense,
     every_dtype,
     every_form,
     needs_data,
@@ -83,7 +84,8 @@ def test_empty_columns_dense_rows_and_low_rank(dtype, choice):
     b = normal(903, dtype, 3)
     result = lsmr.solve(A, b, precondition=choice)
     assert result.converged and not result.x[-2:].any()
-    assert_close(A @ result.x, A @ truth(A, b, rcond=1e-9), 1e-2 if dtype is np.float32 else 1e-4)
+    least = np.linalg.norm(b - A @ truth(A, b, rcond=1e-9))
+    assert np.linalg.norm(b - dense(A) @ result.x) <= least * (1 + accuracy(dtype))
 
 
 @every_dtype

@@ -127,7 +127,7 @@ def test_ten_thousand_solves_leak_nothing():
         pages = int(open("/proc/self/statm").read().split()[1])
         return pages, sys.getallocatedblocks(), sys.getrefcount(b), sys.getrefcount(A.data)
     gc.disable()
-    before = footprint(200)
+    before = footprint(1500)  # long enough to fill Python's free lists
     print(*(new - old for old, new in zip(before, footprint(2500))))
     """
     pages, blocks, *references = map(int, run_python(code).split())

@@ -1,6 +1,7 @@
 """The drop-ins against SciPy, alone and inside their real clients."""
 
 import inspect
+import sys
 
 import numpy as np
 import pytest
@@ -77,8 +78,8 @@ def test_show(function, capsys):
 
 def with_and_without(monkeypatch, targets, ours, client):
     expected, calls = client(), []
-    for target in targets:
-        monkeypatch.setattr(target, lambda *a, **k: calls.append(1) or ours(*a, **k))
+    for module in targets:
+        monkeypatch.setattr(sys.modules[module], ours.__name__, lambda *a, **k: calls.append(1) or ours(*a, **k))
     assert_close(client(), expected, 1e-5)
     assert calls
 
@@ -97,12 +98,12 @@ def test_least_squares(monkeypatch, method):
             tr_solver="lsmr",
         ).x
 
-    with_and_without(monkeypatch, [f"scipy.optimize._lsq.{method}.lsmr"], lsmr.lsmr, client)
+    with_and_without(monkeypatch, [f"scipy.optimize._lsq.{method}"], lsmr.lsmr, client)
 
 
 def test_lsq_linear(monkeypatch):
     A, b = sparse(80, 20, 0.3), normal(80)
-    targets = ["scipy.optimize._lsq.lsq_linear.lsmr", "scipy.optimize._lsq.trf_linear.lsmr"]
+    targets = ["scipy.optimize._lsq.lsq_linear", "scipy.optimize._lsq.trf_linear"]
     with_and_without(
         monkeypatch, targets, lsmr.lsmr, lambda: scipy.optimize.lsq_linear(A, b, (-0.1, 0.2)).x
     )
@@ -118,4 +119,4 @@ def test_ridge(monkeypatch, is_sparse, intercept):
     def client():
         return model.fit(X if is_sparse else X.toarray(), y, sample_weight=1 + y[:, 0] ** 2).coef_
 
-    with_and_without(monkeypatch, ["scipy.sparse.linalg.lsqr"], lsmr.lsqr, client)
+    with_and_without(monkeypatch, ["scipy.sparse.linalg"], lsmr.lsqr, client)

@@ -52,7 +52,7 @@ module lsmr_settings
     integer(i8) :: maxiter = -1             ! negative means 10 min(m, n) + 1000
     integer :: method = method_lsmr
     logical :: verify = .true.              ! cap |A| by norm_a, and check the norms at exit
-    logical :: lsqr_estimates = .false.     ! |A| and cond(A) as in LSQR, damping included
+    logical :: lsqr_estimates = .false.     ! LSQR's |A| and cond(A), and |x - x0| in rule S1
     integer :: reorthogonalize = reorthogonalize_none
     integer(i8) :: window = 0               ! vectors kept; 0 means all
     integer(i8) :: restart = 0              ! iterations between restarts; 0 means never

@@ -16,6 +16,7 @@ module lsmr_tracks
     type(lsmr_norms) :: norms
     real(dp) :: misfit = 0               ! |b - A x| without the damping term, if verified
     real(dp) :: lambda = 0               ! damp, scaled
+    real(dp) :: earlier_conda = 1        ! the estimate when this cycle began
     real(dp) :: inverse_squares = 0      ! LSQR's estimate of |A^+|_F^2
     type(lsmr_recurrence) :: recurrence
   end type lsmr_track

@@ -112,7 +112,7 @@ class _Engine:
                 answer = self._reduce(message)
             elif request == STORAGE:
                 run.grow_basis()
-            if watcher.draws and request != DONE:
+            if watcher.draws:
                 run.draw()
         if group is not None:
             if k.position(state)[2] in (AV, ATU):

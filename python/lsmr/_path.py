@@ -80,7 +80,7 @@ class DampingPath(Sequence[Result]):
         # Where points crowd together, their curvature is that of the rounding errors.
         kept = list(range(min(1, len(points))))
         for i in range(1, len(points)):
-            if abs(points[i] - points[kept[-1]]) > 0.01 * abs(points[-1] - points[0]):
+            if abs(points[i] - points[kept[-1]]) > 0.002 * abs(points[-1] - points[0]):
                 kept.append(i)
         steps = np.diff(points[kept])
         turns = np.angle(steps[1:] / steps[:-1]) / (abs(steps[1:]) + abs(steps[:-1]))

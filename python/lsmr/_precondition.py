@@ -66,17 +66,28 @@ def _probe_columns(problem: Problem) -> tuple[Array, int]:
     """Exact for a few columns. Otherwise, |Aᴴg|² has the squared norms as its mean."""
     (m, n), a = problem.shape, problem.a
     row_scale = 1 if problem.row_scale is None else problem.row_scale
-    norms = np.zeros(n)
+    norms, random = np.zeros(n), np.random.default_rng(0)
+    shift = _safe_shift(problem, random)
+    size = math.ldexp(1, shift)
     if n <= _PROBES:
         for j, unit in enumerate(np.eye(n, dtype=problem.dtype)):
-            norms[j] = _inputs.norm("A", row_scale * a.multiply_finite(unit, False))
+            norms[j] = _inputs.norm("A", row_scale * a.multiply_finite(size * unit, False))
     else:
-        random = np.random.default_rng(0)
         for _ in range(_PROBES):
-            probe = row_scale * random.standard_normal(m) / math.sqrt(_PROBES)
+            probe = row_scale * random.standard_normal(m) * (size / math.sqrt(_PROBES))
             norms = np.hypot(norms, abs(a.multiply_finite(probe.astype(problem.dtype), True)))
     exponent = math.frexp(norms.max(initial=0))[1]
-    return np.ldexp(norms, -exponent) ** 2, exponent
+    return np.ldexp(norms, -exponent) ** 2, exponent - shift
+
+
+def _safe_shift(problem: Problem, random: np.random.Generator) -> int:
+    """The power of two on a probe that keeps its product well inside the range."""
+    assert problem.products is not None
+    probe = random.uniform(-1, 1, problem.shape[0]).astype(problem.dtype)
+    with np.errstate(all="ignore"):
+        largest = float(abs(problem.products.multiply(probe, True)).max(initial=0))
+    exponent = math.frexp(largest)[1] if math.isfinite(largest) else np.finfo(problem.dtype).maxexp
+    return -int(exponent) // 2
 
 
 def diagonal(problem: Problem, scale: ColumnScale) -> Preconditioner:
