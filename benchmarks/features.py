@@ -10,10 +10,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import lsmr
 import numpy as np
 import scipy.sparse.linalg as scipy_solvers
-
-import lsmr
 
 from .harness import (
     PAPER,
@@ -76,7 +75,9 @@ def blocks(options: argparse.Namespace) -> Iterator[Table]:
         for b, x, theirs in zip(columns, best["block"].value.x.T, best["scipy"].value, strict=True):
             check_residual(Problem(name, A, b), x, theirs[0])
         seconds = best["block"].seconds
-        rows.append([name, seconds, best["scipy"].seconds / seconds, best["loop"].seconds / seconds])
+        rows.append(
+            [name, seconds, best["scipy"].seconds / seconds, best["loop"].seconds / seconds]
+        )
     header = ["problem", "seconds", "a loop over SciPy", "a loop over solve"]
     yield with_means(Table("16 right-hand sides", header, rows), 2)
 
@@ -93,7 +94,9 @@ def path(options: argparse.Namespace) -> Iterator[Table]:
         best = race(contenders, 3 * options.rounds)
         for ours, theirs in zip(best["path"].value, best["scipy"].value, strict=True):
             assert ours.converged and np.isclose(ours.normr, theirs[3]), name
-        rows.append([name, 1e3 * best["path"].seconds, best["scipy"].seconds / best["path"].seconds])
+        rows.append(
+            [name, 1e3 * best["path"].seconds, best["scipy"].seconds / best["path"].seconds]
+        )
     yield Table("A path of 20 damping values", ["problem", "ms", "a loop over SciPy"], rows)
 
 

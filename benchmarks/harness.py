@@ -7,10 +7,9 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import lsmr
 import numpy as np
 import scipy
-
-import lsmr
 
 from .problems import Problem
 
@@ -43,7 +42,7 @@ class Table(NamedTuple):
 
 
 def _wait_for_idle_threads() -> None:
-    """BLAS, MKL and OpenMP threads spin for up to 0.2 s after their work, on the next one's cores."""
+    """BLAS, MKL and OpenMP threads spin for up to 0.2 s after their work, and hold the cores."""
     for _ in range(100):
         others = time.process_time() - time.thread_time()
         until = time.perf_counter() + 0.005
@@ -53,7 +52,9 @@ def _wait_for_idle_threads() -> None:
             return
 
 
-def race(contenders: Mapping[str, Callable[[], Any]], rounds: int, bursts: int = 1) -> dict[str, Timed]:
+def race(
+    contenders: Mapping[str, Callable[[], Any]], rounds: int, bursts: int = 1
+) -> dict[str, Timed]:
     """The best time of each. They take turns, so that a slow spell of the machine hits them all."""
     best: dict[str, Timed] = {}
     for _ in range(rounds):
@@ -79,7 +80,10 @@ def with_means(table: Table, first: int) -> Table:
     columns = list(zip(*table.rows, strict=True))[first:]
     least = [min((v for v in column if v is not None), default=None) for column in columns]
     blanks = [None] * (first - 1)
-    means = [["**geometric mean**", *blanks, *map(geometric_mean, columns)], ["least", *blanks, *least]]
+    means = [
+        ["**geometric mean**", *blanks, *map(geometric_mean, columns)],
+        ["least", *blanks, *least],
+    ]
     return table._replace(rows=[*table.rows, *means])
 
 

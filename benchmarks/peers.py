@@ -10,9 +10,8 @@ import time
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 import lsmr._inputs
+import numpy as np
 
 from .harness import Timed, race
 from .problems import Problem

@@ -84,7 +84,9 @@ def paper_problems(folder: Path) -> Iterator[Problem]:
 def _from_columns(columns: NDArray[Any], values: NDArray[Any], n: int) -> sp.csr_array:
     m, length = columns.shape
     starts = np.arange(m + 1, dtype=np.int32) * length
-    return sp.csr_array((values.ravel(), columns.astype(np.int32, copy=False).ravel(), starts), (m, n))
+    return sp.csr_array(
+        (values.ravel(), columns.astype(np.int32, copy=False).ravel(), starts), (m, n)
+    )
 
 
 def gradient(side: int = 1400) -> sp.csr_array:

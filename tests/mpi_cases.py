@@ -3,12 +3,11 @@
 import traceback
 import warnings
 
+import lsmr
 import numpy as np
 import pytest
 from mpi4py import MPI
 from support import DTYPES, METHODS, TIGHT, accuracy, as_operator, assert_close, normal, sparse
-
-import lsmr
 
 comm = MPI.COMM_WORLD
 LAST = comm.rank == comm.size - 1

@@ -2,17 +2,18 @@
 
 import importlib.util
 import os
+import re
 import shutil
 import subprocess
 import sys
 import textwrap
 from pathlib import Path
 
+import lsmr
 import numpy as np
 import pytest
 import scipy.sparse as sp
 
-import lsmr
 from benchmarks import problems
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -133,3 +134,7 @@ def mpi_launcher(ranks):
         pytest.skip("needs pip install mpi4py mpich")
     # mpiexec ends the ranks itself, so that none outlives a deadlock.
     return ["env", "MPIEXEC_TIMEOUT=300", find_tool("mpiexec"), "-n", str(ranks)]
+
+
+def code_blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)

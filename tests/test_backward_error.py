@@ -1,9 +1,8 @@
+import lsmr
 import numpy as np
 import pytest
 import scipy.sparse as sp
 from support import A3, B3, conditioned, every_form, normal, truth
-
-import lsmr
 
 KINDS = ["e1", "e2", "estimate", "optimal"]
 

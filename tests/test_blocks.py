@@ -2,6 +2,7 @@
 
 import tracemalloc
 
+import lsmr
 import numpy as np
 import pytest
 from scipy.sparse.linalg import LinearOperator
@@ -17,8 +18,6 @@ from support import (
     normal,
     sparse,
 )
-
-import lsmr
 
 BLOCK_FORMS = {**FORMS, "matmat": lambda A: as_operator(A, blocks=True)}
 every_form = pytest.mark.parametrize("form", BLOCK_FORMS.values(), ids=BLOCK_FORMS)

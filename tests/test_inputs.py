@@ -4,6 +4,7 @@ import array
 import copy
 import pickle
 
+import lsmr
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -22,8 +23,6 @@ from support import (
     sparse,
     truth,
 )
-
-import lsmr
 
 need = pytest.importorskip
 
@@ -63,7 +62,9 @@ MATRICES = {
     "lists": A3.tolist,
     "pandas": lambda: need("pandas").DataFrame(A3),
     "nullable pandas": lambda: need("pandas").DataFrame(A3).convert_dtypes(),
-    "sparse pandas": lambda: need("pandas").DataFrame(A3).astype(need("pandas").SparseDtype(float, 0)),
+    "sparse pandas": lambda: (
+        need("pandas").DataFrame(A3).astype(need("pandas").SparseDtype(float, 0))
+    ),
     "pydata COO": lambda: need("sparse").COO(A3),
     "pydata GCXS": lambda: need("sparse").GCXS(A3),
     "aslinearoperator": lambda: aslinearoperator(sp.csr_array(A3)),
@@ -337,7 +338,9 @@ def test_an_operator_may_return_its_input_and_lack_a_dtype(door):
 def test_nan_from_an_operator_is_named_at_once(door, which, first_bad_call):
     A, calls = as_operator(normal((30, 8))), []
     good = getattr(A, which)
-    setattr(A, which, lambda x: calls.append(1) or good(x) + [0, np.nan][len(calls) > first_bad_call])
+    setattr(
+        A, which, lambda x: calls.append(1) or good(x) + [0, np.nan][len(calls) > first_bad_call]
+    )
     with pytest.raises(ValueError, match=rf"NaN or inf, in A\.{which}"):
         door(A, normal(30, seed=1))
     assert len(calls) <= 2

@@ -5,9 +5,11 @@ import pickle
 import time
 import tracemalloc
 
+import lsmr
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from lsmr import Status
 from support import (
     A3,
     B3,
@@ -21,9 +23,6 @@ from support import (
     sparse,
     truth,
 )
-
-import lsmr
-from lsmr import Status
 
 
 def iterates(A, b, **options):
@@ -130,14 +129,22 @@ def test_every_status(status, recwarn):
 def test_the_one_remaining_status():
     # LSMR's ‖Aᵀr‖/‖r‖ is at most its estimate of σ_min, so status 5 always comes first there.
     assert set(Status) - set(STOPS) == {Status.SINGULAR_TO_PRECISION}
-    A = np.diag(np.geomspace(1, 1e-20, 8))
-    assert lsmr.lsqr(A, np.ones(8), iter_lim=10_000, **UNENDING)[1] in (4, 5, 6)
+    # In LSQR it is a race among 4, 5 and 6, which rounding decides.
+    statuses = {
+        lsmr.lsqr(np.eye(n + 1, n) * np.geomspace(1, 1e-15, n), np.ones(n + 1), 0, 0, 0, 0, 10**6)[
+            1
+        ]
+        for n in range(36, 56)
+    }
+    assert 6 in statuses and statuses <= {4, 5, 6}
 
 
 def test_an_inexact_operator_is_not_reported_as_converged():
     # The recurrences reach any tolerance here, but no x does.
     random = np.random.default_rng(0)
-    noisy = lsmr.Operator(TALL.shape, lambda v: TALL @ v + 1e-5 * random.normal(size=40), TALL.T.dot)
+    noisy = lsmr.Operator(
+        TALL.shape, lambda v: TALL @ v + 1e-5 * random.normal(size=40), TALL.T.dot
+    )
     with pytest.warns(lsmr.ConvergenceWarning, match="check_adjoint"):
         assert not lsmr.solve(noisy, np.ones(40), atol=1e-10).converged
 
@@ -205,7 +212,9 @@ def test_storage_of_table_4_1(threads, method, n_vectors):
 def test_an_operator_is_applied_once_each_way_in_an_iteration():
     calls = []
     counted = lsmr.Operator(
-        TALL.shape, lambda v: calls.append("A") or TALL @ v, lambda u: calls.append("T") or TALL.T @ u
+        TALL.shape,
+        lambda v: calls.append("A") or TALL @ v,
+        lambda u: calls.append("T") or TALL.T @ u,
     )
     lsmr.lsmr(counted, np.ones(40), maxiter=4)
     assert "".join(calls) == "T" + 4 * "AT"

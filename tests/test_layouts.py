@@ -1,5 +1,6 @@
 """Every layout, index width, value store and instruction set gives the reference's iterates."""
 
+import lsmr
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -13,8 +14,6 @@ from support import (
     run_python,
     sparse,
 )
-
-import lsmr
 
 pytestmark = quiet
 
@@ -49,7 +48,9 @@ PATTERNS = {
 def test_layouts(dtype, values, pattern):
     lengths, n, banded = PATTERNS[pattern]
     A = with_row_lengths(lengths, n, values, dtype, banded)
-    A.indptr, A.indices = (a.astype("i8" if dtype == complex else "i4") for a in (A.indptr, A.indices))
+    A.indptr, A.indices = (
+        a.astype("i8" if dtype is np.complex128 else "i4") for a in (A.indptr, A.indices)
+    )
     b, weights = normal(A.shape[0], dtype, 3), 0.5 + abs(normal(A.shape[0]))
     solver = lsmr.Solver(A)
     is_tiled = solver._system.at(np.dtype(dtype)).laid_out.order is None

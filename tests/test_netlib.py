@@ -1,10 +1,10 @@
 """The paper's own problems."""
 
+import lsmr
 import numpy as np
 import pytest
-from support import DATA, needs_data
+from support import DATA, needs_data, run_python
 
-import lsmr
 from benchmarks import problems
 from benchmarks.harness import PAPER, stewart_error
 
@@ -43,3 +43,11 @@ def test_mat_files_read_as_their_npz_twins(folder, name):
     mat = problems.load(DATA / "suitesparse" / f"{name}.mat")
     npz = problems.load(DATA / folder / f"{name}.npz")
     assert abs(mat.A - npz.A).max() == 0 and np.array_equal(mat.b, npz.b)
+
+
+def test_the_benchmark_runs_on_a_folder_of_mat_files(tmp_path):
+    folder = DATA / "suitesparse"
+    arguments = ["bench", "--folder", str(folder), "--out", str(tmp_path), "--rounds", "0"]
+    run_python(f"import runpy, sys; sys.argv = {arguments}; runpy.run_module('benchmarks')")
+    table = (tmp_path / "paper.md").read_text(encoding="utf-8")
+    assert "| illc1033 | 4719 |" in table and "| lp_afiro | 102 |" in table and "threads" in table

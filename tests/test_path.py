@@ -1,3 +1,4 @@
+import lsmr
 import numpy as np
 import pytest
 from support import (
@@ -16,8 +17,6 @@ from support import (
     sparse,
     truth,
 )
-
-import lsmr
 
 
 @every_dtype

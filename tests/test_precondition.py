@@ -1,3 +1,4 @@
+import lsmr
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -19,7 +20,6 @@ from support import (
     truth,
 )
 
-import lsmr
 from benchmarks import problems
 
 
@@ -43,7 +43,9 @@ def test_a_complete_factor_solves_at_once(dtype, form, method):
     A, b = sparse(300, 120, 0.03, dtype, decades=1), normal(300, dtype, 3)
     problem = {"damp": np.linspace(0.01, 0.1, 120), "weights": 0.1 + abs(normal(300))}
     problem["center"] = normal(120, dtype, 5)
-    result = lsmr.solve(FORMS[form](A), b, precondition="cholesky", method=method, **problem, **TIGHT)
+    result = lsmr.solve(
+        FORMS[form](A), b, precondition="cholesky", method=method, **problem, **TIGHT
+    )
     assert result.converged and result.iterations <= 5
     assert_close(result.x, truth(A, b, **problem), accuracy(dtype))
 
@@ -53,10 +55,12 @@ def test_a_complete_factor_solves_at_once(dtype, form, method):
 def test_an_incomplete_factor_is_bounded_and_survives_breakdown(monkeypatch, dtype, fill):
     cholesky, plans = lsmr._cholesky.Cholesky, []
     plan = cholesky.plan
-    monkeypatch.setattr(cholesky, "plan", lambda self: plans.append(plan(self, fill)) or plans[0])
+    monkeypatch.setattr(
+        cholesky, "plan", lambda self: plans.append(plan(self, fill / 5)) or plans[0]
+    )
     A, b = conditioned(160, 125, 100, dtype), normal(160, dtype, 3)
     result = lsmr.solve(A, b, precondition="cholesky", maxiter=5000, **TIGHT)
-    assert not plans[0].is_complete and plans[0].entries <= fill * (A.size + 125)
+    assert not plans[0].is_complete and plans[0].entries <= fill * A.size
     assert_close(result.x, truth(A, b), 1e-8)
 
 

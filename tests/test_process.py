@@ -3,11 +3,10 @@
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
+import lsmr
 import numpy as np
 import pytest
 from support import A3, B3, TIGHT, X3, assert_close, needs_openmp, normal, run_python, sparse
-
-import lsmr
 
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="it uses /proc, fork or affinity")
 
@@ -142,9 +141,9 @@ def test_a_failed_allocation_is_a_memory_error():
     lsmr.solve(A, b[:, 0], damp=3)
     size = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
     resource.setrlimit(resource.RLIMIT_AS, (size + 300 * 2**20,) * 2)
-    for call in (lambda: lsmr.solve(huge, [1]), lambda: lsmr.solve(A, b[:, 0], reorthogonalize="v")):
+    for problem in ((huge, [1]), (A, b[:, 0])):
         try:
-            call()
+            lsmr.solve(*problem, reorthogonalize="v")
         except MemoryError as error:
             print("window=" in str(error))
     """

@@ -1,12 +1,11 @@
 """Random combinations of shape, rank, type, form, scale and damping, against dense LAPACK."""
 
+import lsmr
 import numpy as np
 import scipy.sparse as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import DTYPES, FORMS, METHODS, conditioned, normal, truth
-
-import lsmr
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=400)
 forms = st.sampled_from([*FORMS.values(), sp.coo_array, sp.lil_matrix])
@@ -15,7 +14,9 @@ sizes, seeds = st.integers(1, 24), st.integers(0, 10_000)
 
 def assert_near(x, expected, b, dtype):
     tolerance = 2e-3 if np.finfo(dtype).bits == 32 else 1e-5
-    assert np.linalg.norm(x - expected) <= tolerance * (np.linalg.norm(expected) + np.linalg.norm(b))
+    assert np.linalg.norm(x - expected) <= tolerance * (
+        np.linalg.norm(expected) + np.linalg.norm(b)
+    )
 
 
 @seeded

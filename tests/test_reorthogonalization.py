@@ -1,5 +1,6 @@
 import tracemalloc
 
+import lsmr
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -16,8 +17,6 @@ from support import (
     quiet,
     truth,
 )
-
-import lsmr
 
 HARD, B = conditioned(300, 100, 1e4), normal(300, seed=4)
 

@@ -1,5 +1,6 @@
 """Powers of two change nothing but the exponents."""
 
+import lsmr
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -14,8 +15,6 @@ from support import (
     every_form,
     normal,
 )
-
-import lsmr
 
 
 @every_door

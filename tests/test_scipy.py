@@ -3,14 +3,13 @@
 import inspect
 import sys
 
+import lsmr
 import numpy as np
 import pytest
 import scipy.optimize
 import scipy.sparse as sp
 import scipy.sparse.linalg as theirs
 from support import A3, B3, TIGHT, assert_close, conditioned, normal, sparse
-
-import lsmr
 
 
 @pytest.mark.parametrize(
@@ -19,7 +18,9 @@ import lsmr
 )
 def test_signatures(ours, original):
     def described(function):
-        return [(p.name, p.default, p.kind) for p in inspect.signature(function).parameters.values()]
+        return [
+            (p.name, p.default, p.kind) for p in inspect.signature(function).parameters.values()
+        ]
 
     assert described(ours) == described(original)
 
@@ -79,7 +80,9 @@ def test_show(function, capsys):
 def with_and_without(monkeypatch, targets, ours, client):
     expected, calls = client(), []
     for module in targets:
-        monkeypatch.setattr(sys.modules[module], ours.__name__, lambda *a, **k: calls.append(1) or ours(*a, **k))
+        monkeypatch.setattr(
+            sys.modules[module], ours.__name__, lambda *a, **k: calls.append(1) or ours(*a, **k)
+        )
     assert_close(client(), expected, 1e-5)
     assert calls
 

@@ -3,11 +3,10 @@
 import re
 import sys
 
+import lsmr
 import numpy as np
 import pytest
 from support import A3, B3, conditioned, every_form, normal
-
-import lsmr
 
 A, B = conditioned(200, 60, 300), normal(200, seed=3)
 

@@ -1,5 +1,6 @@
 """The answers, against dense LAPACK and against problems built around a known solution."""
 
+import lsmr
 import numpy as np
 import pytest
 from support import (
@@ -18,7 +19,6 @@ from support import (
     truth,
 )
 
-import lsmr
 from benchmarks import problems
 
 

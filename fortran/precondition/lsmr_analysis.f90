@@ -2,12 +2,29 @@
 ! by columns with indices from 0.
 module lsmr_analysis
   use lsmr_kinds, only: dp, i4, i8
+  use lsmr_selection, only: append_unseen
   use lsmr_minimum_degree, only: minimum_degree
   implicit none
   private
-  public :: drop_dense_rows, order_columns, limit_columns
+  public :: scale_columns, drop_dense_rows, order_columns, limit_columns
 
 contains
+
+  ! Turns the squared norms of A's columns into the reciprocal norms of those of [2^power A; D].
+  ! A column whose square is below `smallest` counts as empty, and gets 0. spread is the ratio of
+  ! the largest norm to the smallest of the others.
+  pure subroutine scale_columns(n, power, smallest, squares, d_squares, spread)
+    integer(i8), intent(in) :: n
+    integer, intent(in) :: power
+    real(dp), intent(in) :: smallest, d_squares(n)
+    real(dp), intent(inout) :: squares(n)
+    real(dp), intent(out) :: spread
+
+    squares = scale(1.0_dp, 2*power)*squares + d_squares
+    squares = merge(1/sqrt(max(squares, smallest)), 0.0_dp, squares > smallest)
+    spread = 1
+    if (any(squares > 0)) spread = maxval(squares)/minval(squares, squares > 0)
+  end subroutine scale_columns
 
   ! A row of length l puts l^2 entries into A^H A. Leaving out a few such rows costs about one
   ! iteration each. Sets row_weights to 0 for them, and returns the sum of l^2 over the rest.
@@ -31,17 +48,18 @@ contains
   ! complete factor. If the graph of A^H A has more than max_edges entries it is never held, and
   ! the columns go by their own lengths.
   subroutine order_columns(n, row_starts, row_columns, column_starts, column_rows, row_weights, &
-      max_edges, order, counts, failed)
+      max_edges, budget, order, counts, failed)
     integer(i4), intent(in) :: n, row_starts(0:*), row_columns(0:*)
     integer(i4), intent(in) :: column_starts(0:n), column_rows(0:*)
     real(dp), intent(in) :: row_weights(0:*)
     integer(i8), intent(in) :: max_edges
+    integer(i8), intent(inout) :: budget   ! see minimum_degree
     integer(i4), intent(out) :: order(n), counts(n)
     logical, intent(out) :: failed   ! memory was refused
     integer(i8), allocatable :: starts(:)
     integer(i4), allocatable :: lists(:), seen(:)
     integer(i8) :: next
-    integer(i4) :: j, k, row, at, other
+    integer(i4) :: j, k, row, found
     integer :: status
 
     allocate(starts(n + 1), lists(max_edges + n + 1), seen(n), stat=status)
@@ -52,24 +70,22 @@ contains
     do j = 1, n
       starts(j) = next
       seen(j) = j
+      found = 0
       do k = column_starts(j - 1), column_starts(j) - 1
         row = column_rows(k)
         if (row_weights(row) == 0) cycle
-        do at = row_starts(row), row_starts(row + 1) - 1
-          ! Written without a branch, which could not be predicted.
-          other = row_columns(at) + 1
-          lists(next) = other
-          next = next + merge(1, 0, seen(other) /= j)
-          seen(other) = j
-        end do
+        call append_unseen(row_starts(row + 1) - row_starts(row), row_columns(row_starts(row)), &
+          j, seen, lists(next), found)
       end do
+      lists(next:next + found - 1) = lists(next:next + found - 1) + 1
+      next = next + found
       if (next > max_edges + 1) then
         call order_by_length(n, column_starts, order, counts)
         return
       end if
     end do
     starts(n + 1) = next
-    call minimum_degree(n, starts, lists, order, counts, failed)
+    call minimum_degree(n, starts, lists, budget, order, counts, failed)
   end subroutine order_columns
 
   pure subroutine order_by_length(n, column_starts, order, counts)

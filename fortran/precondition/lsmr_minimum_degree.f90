@@ -9,6 +9,9 @@ module lsmr_minimum_degree
   private
   public :: minimum_degree
 
+  ! Visiting a vertex takes as long as scanning this many entries of its list.
+  integer(i8), parameter :: visit_cost = 6
+
   type :: vertex
     integer(i8) :: first = 0        ! its list: elements, then vertices
     integer(i4) :: elements = 0, length = 0
@@ -29,11 +32,13 @@ module lsmr_minimum_degree
 contains
 
   ! The graph has no loops, and lists each edge from both ends. `lists` is destroyed. counts(k)
-  ! bounds the entries below the diagonal in column k of the Cholesky factor.
-  subroutine minimum_degree(n, starts, lists, order, counts, failed)
+  ! bounds the entries below the diagonal in column k of the Cholesky factor. No one can tell
+  ! beforehand how long it takes, so it gives up once it has spent its budget of list entries.
+  subroutine minimum_degree(n, starts, lists, budget, order, counts, failed)
     integer(i4), intent(in) :: n
     integer(i8), intent(in) :: starts(n + 1)
     integer(i4), intent(inout) :: lists(*)
+    integer(i8), intent(inout) :: budget   ! what is left; negative if it gave up
     integer(i4), intent(out) :: order(n), counts(n)
     logical, intent(out) :: failed   ! memory was refused
     type(vertex), allocatable :: v(:)
@@ -49,7 +54,7 @@ contains
     if (failed) return
     call set_up()
     step = 0
-    do while (placed < n - hubs)
+    do while (placed < n - hubs .and. budget >= 0)
       step = step + 1
       do while (by_degree(lowest) == 0)
         lowest = lowest + 1
@@ -193,6 +198,7 @@ contains
 
       do at = e(pivot)%first, used
         i = pool(at)
+        budget = budget - v(i)%length - visit_cost
         kept = v(i)%first
         outside = 0
         hash = 0

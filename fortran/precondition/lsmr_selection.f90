@@ -1,11 +1,28 @@
-! Selecting and sorting the entries of one sparse column.
+! Collecting, selecting and sorting the entries of one sparse column.
 module lsmr_selection
   use lsmr_kinds, only: dp, i4
   implicit none
   private
-  public :: keep_largest, sort_ascending
+  public :: append_unseen, keep_largest, sort_ascending
 
 contains
+
+  ! Appends to list(:length) the items whose mark is not yet `stamp`, and marks them.
+  pure subroutine append_unseen(count, items, stamp, marks, list, length)
+    integer(i4), intent(in) :: count, items(count), stamp
+    integer(i4), intent(inout) :: marks(0:*), list(0:*), length
+    integer(i4) :: at, item, next
+
+    next = length
+    do at = 1, count
+      item = items(at)
+      if (marks(item) == stamp) cycle
+      list(next) = item
+      next = next + 1
+      marks(item) = stamp
+    end do
+    length = next
+  end subroutine append_unseen
 
   ! Moves the `keep` items of largest size to the front, by repeated partition.
   pure subroutine keep_largest(count, keep, sizes, items)

@@ -93,7 +93,9 @@ def backward_error(
     return _optimal(a, direction, eta)
 
 
-def _projection(system: System, a: Matrix | Products, r: Array, gradient: Array, eta: float) -> float:
+def _projection(
+    system: System, a: Matrix | Products, r: Array, gradient: Array, eta: float
+) -> float:
     """‖Ky‖ for the y that minimises ‖Ky − [r; 0]‖, with K = [A; eta·I] and ‖r‖ = 1."""
     e2 = norm("A", gradient)
     if e2 == 0:
@@ -114,12 +116,12 @@ def _optimal(a: Matrix | Products, r: Array, eta: float) -> float:
     m, n = a.shape
     by_rows = m < n
     lines = [a.multiply_finite(unit, by_rows) for unit in np.eye(min(m, n), dtype=a.dtype)]
+    triangle = np.asarray(np.linalg.qr(np.stack(lines if by_rows else [*lines, r], 1), mode="r"))
     if by_rows:
         # Only A·Aᴴ matters, so a triangle can stand in for a wide A.
-        dense = np.linalg.qr(np.stack(lines, axis=1), mode="r").conj().T
+        dense = triangle.conj().T
     else:
         # Outside the range of [A, r] every singular value is eta.
-        triangle = np.linalg.qr(np.stack([*lines, r], axis=1), mode="r")
         dense, r = triangle[:, :-1], triangle[:, -1]
     projector = np.eye(len(r)) - np.outer(r, r.conj())
     values = np.linalg.svd(np.hstack([dense, eta * projector]), compute_uv=False)

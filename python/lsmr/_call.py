@@ -54,7 +54,9 @@ def read_arrays(shape: tuple[int, int], b: Any, x0: Any, center: Any, preconditi
         if point is not None and point.ndim == 2 and point.shape[1:] != b.shape[1:]:
             raise ValueError(f"{name} has shape {point.shape}, but b has shape {b.shape}")
         points.append(point)
-    return Arrays(b, points[0], points[1], _precondition.read_preconditioner(precondition, shape[1]))
+    return Arrays(
+        b, points[0], points[1], _precondition.read_preconditioner(precondition, shape[1])
+    )
 
 
 def make_task(problem: Problem, arrays: Arrays, damps: Array, column: int = 0) -> Task:
@@ -182,10 +184,12 @@ def _prepare(
     scale = _precondition.measure_columns(problem)
     if choice == "cholesky":
         cholesky = Cholesky(problem, scale)
+        cholesky.order()
         factor = cholesky.build(cholesky.plan())
         memory.factor = _factor_key(problem), factor
         return factor, None
     if choice == "columns":
         return _precondition.diagonal(problem, scale), None
-    start = None if scale.is_even else _precondition.diagonal(problem, scale)
+    # Scaling could lower the condition number by no more than the spread.
+    start = None if scale.spread <= 2 else _precondition.diagonal(problem, scale)
     return start, Pace(problem, scale, count) if can_factor else None

@@ -19,7 +19,7 @@ _FILL = 16
 # ... and building it may take this many multiplications for each.
 _WORK = 4000
 # Small problems get the budget of one of this size.
-_SMALLEST_BUDGET = 20_000
+_SMALLEST_BUDGET = 100_000
 
 # The shift keeps a singular AᴴA factorable. It must also dwarf the rounding errors of the products,
 # which P would otherwise blow up along the null space.
@@ -44,45 +44,50 @@ class Cholesky:
         self._sparse = _compress_dense(matrix) if matrix.is_dense else matrix
         matrix.recheck()
 
-        self._row_exponent = 0
+        self._order, self._counts = np.empty((2, matrix.shape[1]), np.int32)
+        self._power = -scale.exponent
         self._row_weights = np.ones(matrix.shape[0])
         if problem.row_scale is not None:
-            self._row_exponent = math.frexp(problem.row_scale.max(initial=0))[1]
-            self._row_weights = np.ldexp(problem.row_scale, -self._row_exponent, dtype=float) ** 2
+            row_exponent = math.frexp(problem.row_scale.max(initial=0))[1]
+            self._row_weights = np.ldexp(problem.row_scale, -row_exponent, dtype=float) ** 2
+            self._power += row_exponent
+        if abs(self._power) < 100:
+            # The weights can carry the scale of A, which then needs no copy.
+            self._row_weights *= 4.0**self._power
+            self._power = 0
         starts = _inputs.native(self._sparse.by_rows.arrays[0], np.int32)
         self.products: float = core.drop_rows(*matrix.shape, starts, self._row_weights)
 
     @cached_property
     def _both_ways(self) -> list[Array]:
-        """Starts, indices and values by rows, then by columns: private, scaled, and double."""
+        """Starts, indices and values by rows, then by columns: scaled, and in double precision."""
         sparse = self._sparse
-        sparse.recheck()
-        by_columns = sparse.entries.by_columns
-        columns = sparse.given.arrays if by_columns else sparse.transposed_arrays()
-        dtype = np.promote_types(sparse.dtype, float)
+        columns = sparse.given.arrays if sparse.entries.by_columns else sparse.transposed_arrays()
+        dtype, power = np.promote_types(sparse.dtype, float), self._power
         arrays = []
         for starts, indices, values in (sparse.by_rows.arrays, columns):
-            scaled = np.ldexp(
-                _inputs.native(values, dtype).view(float), self._row_exponent - self._scale.exponent
-            )
-            arrays += [starts.astype(np.int32), indices.astype(np.int32), scaled.view(dtype)]
+            values = _inputs.native(values, dtype)
+            if power:
+                values = np.ldexp(values.view(float), power).view(dtype)
+            arrays += [_inputs.native(starts, np.int32), _inputs.native(indices, np.int32), values]
         return arrays
 
-    @cached_property
-    def _ordering(self) -> tuple[Array, Array]:
-        n = self._problem.shape[1]
-        order, counts = np.empty(n, np.int32), np.empty(n, np.int32)
+    def order(self, budget: float = 2.0**62) -> float:
+        """Chooses the order. Returns what is left of the budget, which is negative if it failed."""
+        self._sparse.recheck()
         row_starts, row_columns, _, column_starts, column_rows, _ = self._both_ways
         max_edges = int(min(self.products, 2 * _FILL * self._size))
-        pattern = row_starts, row_columns, column_starts, column_rows, self._row_weights
-        if interruptibly(
-            4 * self.products, core.order_factor, n, *pattern, max_edges, order, counts
-        ):
+        left, refused = interruptibly(
+            4 * self.products, core.order_factor, self._order.size, row_starts, row_columns,
+            column_starts, column_rows, self._row_weights, max_edges, int(budget), self._order,
+            self._counts,
+        )  # fmt: skip
+        if refused:
             raise MemoryError('no memory to order the Cholesky factor; try precondition="columns"')
-        return order, counts
+        return float(left)
 
     def plan(self, fill: float = _FILL) -> Plan:
-        counts = self._ordering[1].copy()
+        counts = self._counts.copy()
         max_entries = min(fill * self._size, 2.0**31 - 2)
         entries, work, complete = core.limit_factor(
             counts.size, max_entries, _WORK * self._size, counts
@@ -90,7 +95,8 @@ class Cholesky:
         return Plan(counts, entries, work, bool(complete))
 
     def build(self, plan: Plan) -> Preconditioner:
-        problem, scale, order = self._problem, self._scale, self._ordering[0]
+        self._sparse.recheck()
+        problem, scale, order = self._problem, self._scale, self._order
         n, capacity, dtype = order.size, int(plan.entries) + 1, self._both_ways[2].dtype
         starts, rows = np.empty(n + 1, np.int32), np.empty(capacity, np.int32)
         values, inverse_diagonal = np.empty(capacity, dtype), np.empty(n)

@@ -153,7 +153,9 @@ def _solve(
     )
     if show:
         print(f"{method.upper()}: A is {shape[0]} x {shape[1]}, damp = {problem.damp:g}")
-        print(f"atol = {atol:g}, btol = {btol:g}, conlim = {conlim:g}, at most {maxiter} iterations")
+        print(
+            f"atol = {atol:g}, btol = {btol:g}, conlim = {conlim:g}, at most {maxiter} iterations"
+        )
         print(f"{'itn':>7}", *(f"{name:>11}" for name in NORMS))
     result = run_task(problem, task, Watcher(settings)).outcome().result
     if show:

@@ -45,12 +45,11 @@ def run_task(
     """Solves one task. If `pace` finds a better preconditioner on the way, it goes on with that."""
     run = Run(problem, task, watcher, preconditioner, first_view(problem))
     finish(run, pace)
-    if pace is not None and pace.factor is not None and run.outcome().result.status == Status.STOPPED:
-        if watcher.halt != Status.STOPPED:
-            earlier = run.outcome().result
-            task = task._replace(x0=earlier.x, earlier=earlier)
-            run = Run(problem, task, watcher, pace.factor, first_view(problem))
-            finish(run)
+    if pace is not None and pace.factor is not None:
+        earlier = run.outcome().result
+        task = task._replace(x0=earlier.x, earlier=earlier)
+        run = Run(problem, task, watcher, pace.factor, first_view(problem))
+        finish(run)
     return run
 
 
@@ -146,9 +145,9 @@ class _Engine:
     def _pause(self) -> None:
         run = self._run
         iterations = run.pause()
-        if run.watcher.halt != RUNNING or run.kernels.report(run.state, 0)[0] != RUNNING:
-            if run.paths == 1 or run.watcher.halt != RUNNING:
-                return
+        has_ended = run.paths == 1 and run.kernels.report(run.state, 0)[0] != RUNNING
+        if has_ended or run.watcher.halt != RUNNING:
+            return
         if iterations >= self._layout_at and self._matrix is not None:
             self._layout_at = NEVER
             try:

@@ -150,10 +150,9 @@ def as_real(name: str, value: Any) -> float:
             value = value.item()
         if not isinstance(value, numbers.Real):
             raise TypeError(f"{name} must be a real number, not {type(value).__name__}")
-        value = float(value)
     if math.isnan(value):
         raise ValueError(f"{name} is NaN")
-    return value
+    return float(value)
 
 
 def as_size(name: str, value: Any, allow_infinity: bool = False) -> float:

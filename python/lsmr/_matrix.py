@@ -86,7 +86,9 @@ class Matrix:
     def misses_cache(self) -> bool:
         """Whether a sweep of the caller's rows is several times slower than it need be."""
         is_csr = not self.is_dense and not self.entries.by_columns
-        return is_csr and self.gains_from_layout and bool(self.kernels.needs_tiles(self.given.handle))
+        return (
+            is_csr and self.gains_from_layout and bool(self.kernels.needs_tiles(self.given.handle))
+        )
 
     def lay_out(self) -> View:
         """The layout that sweeps fastest, built on first use."""

@@ -1,8 +1,8 @@
 """precondition="auto": watches the convergence, and builds a factor once that will pay.
 
 Costs are modelled from counts, in rough nanoseconds, so the same problem always takes the same
-course. The factor is bought in two steps, its ordering and then its numbers, and each step must be
-cheap beside the iterations that it stands to save.
+course. The factor is bought in two steps, its order and then its numbers. Forecasts of
+convergence are poor, so only a clearly long one justifies spending much on either.
 """
 
 import math
@@ -12,64 +12,86 @@ from ._codes import NEVER
 from ._precondition import ColumnScale, Preconditioner
 from ._problem import Problem
 
-_FIRST_CHECKPOINT = 40
+# Checkpoints are √2 apart. Each looks back over two, so the first decision is at 96 iterations.
+_FIRST_CHECKPOINT = 48
 
-# A plateau predicts any number of iterations. Believe at most this multiple of those done.
-_LONGEST_FORECAST = 6
+# As multiples of the iterations done: a plateau forecasts any number of iterations, and a short
+# forecast is as likely to be ended by a sudden drop.
+_LONGEST_FORECAST, _DOUBTFUL_FORECAST = 8, 2
 
 # Entries for each one of A, if the complete factor is out of reach. A larger incomplete factor
 # seldom saves as much as it adds to each iteration.
 _INCOMPLETE_FILL = 3
+
+_SCAN_COST = 4.5  # of a unit of the ordering's budget
 
 
 class Pace:
     def __init__(self, problem: Problem, scale: ColumnScale, right_hand_sides: int) -> None:
         assert problem.matrix is not None
         self._problem, self._scale, self._others = problem, scale, right_hand_sides - 1
-        self._entries, (m, n) = problem.matrix.values.size, problem.shape
-        self._iteration_cost = 0.8 * problem.matrix.work + 2 * n + 600
+        entries, (m, n) = problem.matrix.values.size, problem.shape
+        self._iteration_cost = 1000 + 0.75 * problem.matrix.work + 3 * n
+        self._set_up_cost = 130_000 + 7 * entries + 16 * m + 100 * n
+        self._marks: list[tuple[int, float]] = []
         self._cholesky: Cholesky | None = None
         self._plan: Plan | None = None
-        self._last = (0, 0.0)
-        self.checkpoint = _FIRST_CHECKPOINT // 2 if max(self._entries, m, n) < 2**31 - 1 else NEVER
+        self._invested = self._last_budget = 0.0
+        self.checkpoint = _FIRST_CHECKPOINT if max(entries, m, n) < 2**31 - 1 else NEVER
         self.factor: Preconditioner | None = None
 
     def review(self, iterations: int, miss: float) -> None:
         """`miss` is the factor between the solve and its tolerance."""
-        (then, decades_then), decades = self._last, math.log10(min(max(miss, 1), 1e300))
-        self._last = iterations, decades
-        self.checkpoint = max(iterations * 3 // 2, _FIRST_CHECKPOINT)
-        if not then:
+        decades = math.log10(min(max(miss, 1), 1e300))
+        self._marks.append((iterations, decades))
+        self.checkpoint = round(iterations * math.sqrt(2))
+        if len(self._marks) < 3:
             return
+        then, decades_then = self._marks[-3]
         rate = max((decades_then - decades) / (iterations - then), 1e-9)
-        assert self._problem.settings.maxiter is not None
-        left = min(decades / rate, _LONGEST_FORECAST * iterations)
-        left += self._others * (iterations + left) / 2
+        allowed = (self._problem.settings.maxiter or 0) - iterations
+        forecast = min(decades / rate, _LONGEST_FORECAST * iterations, allowed)
+        # The other right-hand sides will each take as long, at half the cost in a block.
+        others = self._others * iterations / 2
+        spent, ahead, sure = (
+            self._iteration_cost * count
+            for count in (
+                iterations,
+                forecast + others,
+                max(forecast - _DOUBTFUL_FORECAST * iterations, 0) + others,
+            )
+        )
         try:
-            self._consider(iterations * self._iteration_cost, left * self._iteration_cost)
+            if self._plan is None:
+                self._order(0.1 * spent + 0.8 * sure - self._invested)
+            if self._plan is not None:
+                self._build(self._plan, spent, min(0.2 * spent + 2 * sure - self._invested, ahead))
         except MemoryError:
             self.checkpoint = NEVER
 
-    def _consider(self, spent: float, ahead: float) -> None:
-        if self._plan is None:
-            fixed = 100_000 + 20 * self._entries + 300 * self._problem.shape[1]
-            if fixed > _ORDERING_SHARE * ahead:
-                return
-            self._cholesky = self._cholesky or Cholesky(self._problem, self._scale)
-            if fixed + 8 * self._cholesky.products > _ORDERING_SHARE * ahead:
-                return
-            self._plan = self._cholesky.plan()
-            if not self._plan.is_complete:
-                self._plan = self._cholesky.plan(_INCOMPLETE_FILL)
+    def _order(self, allowance: float) -> None:
+        if allowance < 1.5 * self._set_up_cost:
+            return
+        cholesky = self._cholesky = self._cholesky or Cholesky(self._problem, self._scale)
+        fixed = self._set_up_cost + 2 * cholesky.products
+        budget = allowance - fixed
+        if budget < max(fixed / 2, 2 * self._last_budget):
+            return
+        left = cholesky.order(budget / _SCAN_COST)
+        self._invested += allowance - _SCAN_COST * max(left, 0)
+        self._last_budget = budget
+        if left >= 0:
+            plan = cholesky.plan()
+            self._plan = plan if plan.is_complete else cholesky.plan(_INCOMPLETE_FILL)
+
+    def _build(self, plan: Plan, spent: float, allowance: float) -> None:
         assert self._cholesky is not None
-        plan = self._plan
-        cost = 3 * self._cholesky.products + 0.7 * plan.work + 15 * plan.entries
+        cost = 300_000 + 80 * self._problem.shape[1] + 2.6 * self._cholesky.products
+        cost += 32 * plan.entries + 6 * (self._iteration_cost + 2 * plan.entries)
         if plan.is_complete:
-            pays = cost + 8 * (self._iteration_cost + 2 * plan.entries) < 0.7 * ahead
+            cost += 0.2 * plan.work
         else:
-            pays = 3 * cost < 0.3 * spent and ahead > 2 * spent
-        if pays:
+            # It takes a few shifts, has no dense blocks, and may not help at all.
+            cost, allowance = 3 * (cost + 2 * plan.work), min(allowance, spent / 2)
+        if cost < allowance:
             self.factor, self.checkpoint = self._cholesky.build(plan), NEVER
-
-
-_ORDERING_SHARE = 0.4

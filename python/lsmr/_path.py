@@ -178,7 +178,9 @@ def solve_path(
     finally:
         watcher.close()
     results = conclude(problem, [outcome.result for outcome in outcomes], Memory())
-    sizes = [r.normx if task.center is None else _inputs.norm("x", r.x - task.center) for r in results]
+    sizes = [
+        r.normx if task.center is None else _inputs.norm("x", r.x - task.center) for r in results
+    ]
     return DampingPath(results, values, np.array([o.misfit for o in outcomes]), np.array(sizes))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from . import _inputs
 from ._forms import Entries, read_matrix
 from ._matrix import Matrix
-from ._native import Array, words
+from ._native import Array, core, words
 from ._operator import Products
 from ._problem import Problem
 
@@ -16,6 +16,9 @@ CHOICES = ("columns", "cholesky", "auto")
 
 # An operator's column norms come from this many products, to within about 12%.
 _PROBES = 32
+
+# The reciprocal of a shorter column would overflow on its way through the iteration.
+_SMALLEST_SQUARE = {_inputs.FLOAT32: 2.0**-160, _inputs.FLOAT64: 2.0**-1000}
 
 
 class Preconditioner(NamedTuple):
@@ -33,12 +36,7 @@ class ColumnScale(NamedTuple):
     s: Array
     d_squares: Array
     exponent: int
-
-    @property
-    def is_even(self) -> bool:
-        """Whether scaling could lower the condition number by a factor of 2 at most."""
-        largest = self.s.max(initial=0)
-        return bool(largest <= 2 * self.s.min(initial=largest, where=self.s > 0))
+    spread: float  # the largest norm over the smallest
 
 
 def measure_columns(problem: Problem) -> ColumnScale:
@@ -48,18 +46,15 @@ def measure_columns(problem: Problem) -> ColumnScale:
         squares, exponent = _probe_columns(problem)
     if problem.group is not None:
         squares, exponent = problem.group.add_squares(squares, exponent)
-    d_squares = np.zeros_like(squares)
+    d_squares, common = np.zeros(squares.size), exponent
     if problem.damp > 0:
         common = max(exponent, math.frexp(problem.damp)[1])
-        squares, exponent = np.ldexp(squares, 2 * (exponent - common)), common
-        d_squares += math.ldexp(problem.damp, -exponent) ** 2
+        d_squares += math.ldexp(problem.damp, -common) ** 2
         if problem.damping is not None:
             d_squares *= np.square(problem.damping, dtype=float)
-        squares += d_squares
-    # The reciprocal of anything smaller would overflow on its way through the iteration.
-    smallest = float(np.finfo(problem.real_dtype).tiny)
-    s = np.divide(1, np.sqrt(squares), out=np.zeros_like(squares), where=squares > smallest)
-    return ColumnScale(s, d_squares, exponent)
+    smallest = _SMALLEST_SQUARE[problem.real_dtype]
+    spread = core.column_scales(squares.size, exponent - common, smallest, squares, d_squares)
+    return ColumnScale(squares, d_squares, common, spread)
 
 
 def _probe_columns(problem: Problem) -> tuple[Array, int]:

@@ -19,7 +19,7 @@ from ._matrix import View
 from ._native import Array, words
 from ._precondition import Preconditioner
 from ._problem import Problem
-from ._result import History, Result, State
+from ._result import NORMS, History, Result, State
 from ._threads import governor, parts_for
 from ._watcher import Watcher
 
@@ -155,7 +155,10 @@ class Run:
                     x = np.empty(self.problem.shape[1], self.problem.dtype)
                     self.kernels.current_x(self.state, track, x)
                     x.flags.writeable = False
-                    self.watcher.call(State(x, done, *norms, self.task.index_in_call + track))
+                    named = dict(zip(NORMS, norms, strict=True))
+                    self.watcher.call(
+                        State(x, done, **named, index=self.task.index_in_call + track)
+                    )
             self.after_user_code()
         return iterations
 
@@ -202,7 +205,9 @@ class Run:
         assert status == NOT_FINITE
         request = self.kernels.position(self.state)[2]
         if products is not None and 0 < request < PV:
-            return ValueError(f"the operator returned NaN or inf, in {products.label(request == ATU)}")
+            return ValueError(
+                f"the operator returned NaN or inf, in {products.label(request == ATU)}"
+            )
         if self.problem.group is not None and self.problem.norm[0] < 0:
             return ValueError("the operator A returned NaN or inf on some rank")
         return OverflowError(

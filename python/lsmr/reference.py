@@ -129,7 +129,10 @@ def _iterates(
 def _stop_reason(it: _Iterate, normb: float, atol: float, btol: float, conlim: float) -> int | None:
     """Rules S1 to S3 of section 3.6, then the same at machine precision."""
     roundoff = 2.0**-53
-    for first, (a, b, limit) in ((1, (atol, btol, conlim)), (4, (roundoff, roundoff, 1 / roundoff))):
+    for first, (a, b, limit) in (
+        (1, (atol, btol, conlim)),
+        (4, (roundoff, roundoff, 1 / roundoff)),
+    ):
         if it.normr <= b * normb + a * it.norma * it.normx:
             return first
         if it.normar <= a * it.norma * it.normr:
