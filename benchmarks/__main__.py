@@ -6,9 +6,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from threadpoolctl import ThreadpoolController
+
 import lsmr
 import lsmr._threads
-from threadpoolctl import ThreadpoolController
 
 from . import chart, features, speed
 from .harness import describe_machine

@@ -10,9 +10,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import lsmr
 import numpy as np
 import scipy.sparse.linalg as scipy_solvers
+
+import lsmr
 
 from .harness import (
     PAPER,

@@ -7,9 +7,10 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import lsmr
 import numpy as np
 import scipy
+
+import lsmr
 
 from .problems import Problem
 

@@ -5,10 +5,11 @@ import time
 import tracemalloc
 import warnings
 
-import lsmr
 import numpy as np
 import scipy.sparse as sp
 from mpi4py import MPI
+
+import lsmr
 
 from .harness import UNENDING
 from .problems import random_rows

@@ -10,8 +10,9 @@ import time
 from pathlib import Path
 from typing import Any
 
-import lsmr._inputs
 import numpy as np
+
+import lsmr._inputs
 
 from .harness import Timed, race
 from .problems import Problem

@@ -9,10 +9,11 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-import lsmr
 import numpy as np
 import scipy.sparse as sp
 import scipy.sparse.linalg as scipy_solvers
+
+import lsmr
 
 from . import peers
 from .harness import PAPER, UNENDING, Table, check_residual, race, stewart_error, with_means

@@ -7,10 +7,11 @@ python examples/tomography.py --path out.png  add noise, choose the damping, and
 import argparse
 import time
 
-import lsmr
 import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
+
+import lsmr
 
 
 def projector(size: int, angles: int) -> scipy.sparse.csr_array:

@@ -3,10 +3,11 @@
 import traceback
 import warnings
 
-import lsmr
 import numpy as np
 import pytest
 from mpi4py import MPI
+
+import lsmr
 from support import DTYPES, METHODS, TIGHT, accuracy, as_operator, assert_close, normal, sparse
 
 comm = MPI.COMM_WORLD

@@ -9,11 +9,11 @@ import sys
 import textwrap
 from pathlib import Path
 
-import lsmr
 import numpy as np
 import pytest
 import scipy.sparse as sp
 
+import lsmr
 from benchmarks import problems
 
 ROOT = Path(__file__).resolve().parents[1]

@@ -1,7 +1,8 @@
-import lsmr
 import numpy as np
 import pytest
 import scipy.sparse as sp
+
+import lsmr
 from support import A3, B3, conditioned, every_form, normal, truth
 
 KINDS = ["e1", "e2", "estimate", "optimal"]

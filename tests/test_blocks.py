@@ -2,10 +2,11 @@
 
 import tracemalloc
 
-import lsmr
 import numpy as np
 import pytest
 from scipy.sparse.linalg import LinearOperator
+
+import lsmr
 from support import (
     FORMS,
     TIGHT,

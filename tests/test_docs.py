@@ -8,9 +8,9 @@ import subprocess
 import sys
 
 import pytest
-from support import ROOT, code_blocks, mpi_launcher, run_python
 
 import lsmr
+from support import ROOT, code_blocks, mpi_launcher, run_python
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

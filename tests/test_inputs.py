@@ -4,11 +4,12 @@ import array
 import copy
 import pickle
 
-import lsmr
 import numpy as np
 import pytest
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
+
+import lsmr
 from support import (
     A3,
     B3,

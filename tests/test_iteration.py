@@ -5,10 +5,11 @@ import pickle
 import time
 import tracemalloc
 
-import lsmr
 import numpy as np
 import pytest
 import scipy.sparse as sp
+
+import lsmr
 from lsmr import Status
 from support import (
     A3,
@@ -151,8 +152,9 @@ def test_an_inexact_operator_is_not_reported_as_converged():
 
 @pytest.mark.parametrize("damp", [0, 0.1])
 @pytest.mark.parametrize("method", METHODS)
-def test_a_far_start_is_refined_from_a_fresh_residual(damp, method):
-    b, x0 = np.ones(40), np.full(15, 1e12)
+@pytest.mark.parametrize("distance", [1e12, 1e30, 1e200])
+def test_a_far_start_is_refined_from_a_fresh_residual(damp, method, distance):
+    b, x0 = np.ones(40), np.full(15, distance)
     result = lsmr.solve(TALL, b, damp=damp, x0=x0, method=method, history=True)
     assert result.converged and len(result.history.normr) == result.iterations
     assert_close(result.x, truth(TALL, b, damp), 1e-6)

@@ -1,9 +1,10 @@
 """Every layout, index width, value store and instruction set gives the reference's iterates."""
 
-import lsmr
 import numpy as np
 import pytest
 import scipy.sparse as sp
+
+import lsmr
 from support import (
     UNENDING,
     assert_close,

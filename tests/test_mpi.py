@@ -1,4 +1,5 @@
 import pytest
+
 from support import mpi_launcher, run_python
 
 

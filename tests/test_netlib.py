@@ -1,12 +1,12 @@
 """The paper's own problems."""
 
-import lsmr
 import numpy as np
 import pytest
-from support import DATA, needs_data, run_python
 
+import lsmr
 from benchmarks import problems
 from benchmarks.harness import PAPER, stewart_error
+from support import DATA, needs_data, run_python
 
 pytestmark = needs_data
 

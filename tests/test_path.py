@@ -1,6 +1,7 @@
-import lsmr
 import numpy as np
 import pytest
+
+import lsmr
 from support import (
     A3,
     B3,

@@ -1,7 +1,9 @@
-import lsmr
 import numpy as np
 import pytest
 import scipy.sparse as sp
+
+import lsmr
+from benchmarks import problems
 from support import (
     FORMS,
     METHODS,
@@ -19,8 +21,6 @@ from support import (
     sparse,
     truth,
 )
-
-from benchmarks import problems
 
 
 @every_dtype

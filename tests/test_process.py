@@ -3,9 +3,10 @@
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
-import lsmr
 import numpy as np
 import pytest
+
+import lsmr
 from support import A3, B3, TIGHT, X3, assert_close, needs_openmp, normal, run_python, sparse
 
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="it uses /proc, fork or affinity")

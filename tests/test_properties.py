@@ -1,10 +1,11 @@
 """Random combinations of shape, rank, type, form, scale and damping, against dense LAPACK."""
 
-import lsmr
 import numpy as np
 import scipy.sparse as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
+import lsmr
 from support import DTYPES, FORMS, METHODS, conditioned, normal, truth
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=400)

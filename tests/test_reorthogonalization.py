@@ -1,9 +1,10 @@
 import tracemalloc
 
-import lsmr
 import numpy as np
 import pytest
 import scipy.sparse as sp
+
+import lsmr
 from support import (
     TIGHT,
     accuracy,

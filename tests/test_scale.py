@@ -1,9 +1,10 @@
 """Powers of two change nothing but the exponents."""
 
-import lsmr
 import numpy as np
 import pytest
 import scipy.sparse as sp
+
+import lsmr
 from support import (
     A3,
     B3,

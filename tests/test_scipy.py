@@ -3,12 +3,13 @@
 import inspect
 import sys
 
-import lsmr
 import numpy as np
 import pytest
 import scipy.optimize
 import scipy.sparse as sp
 import scipy.sparse.linalg as theirs
+
+import lsmr
 from support import A3, B3, TIGHT, assert_close, conditioned, normal, sparse
 
 

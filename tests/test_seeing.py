@@ -3,9 +3,10 @@
 import re
 import sys
 
-import lsmr
 import numpy as np
 import pytest
+
+import lsmr
 from support import A3, B3, conditioned, every_form, normal
 
 A, B = conditioned(200, 60, 300), normal(200, seed=3)

@@ -1,8 +1,10 @@
 """The answers, against dense LAPACK and against problems built around a known solution."""
 
-import lsmr
 import numpy as np
 import pytest
+
+import lsmr
+from benchmarks import problems
 from support import (
     DATA,
     METHODS,
@@ -18,8 +20,6 @@ from support import (
     sparse,
     truth,
 )
-
-from benchmarks import problems
 
 
 @every_dtype

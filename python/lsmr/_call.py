@@ -43,7 +43,6 @@ class Memory:
 
     def __init__(self) -> None:
         self.factor: tuple[Any, Preconditioner] | None = None
-        self.adjoint_error: float | None = None
 
 
 def read_arrays(shape: tuple[int, int], b: Any, x0: Any, center: Any, precondition: Any) -> Arrays:
@@ -93,21 +92,17 @@ def solve_system(
             results = [_solve_first(problem, arrays.precondition, task, 1, watcher, memory)[0]]
     finally:
         watcher.close()
-    results = conclude(problem, results, memory)
+    results = conclude(problem, results)
     return stack_results(results, x, settings.history) if is_block else results[0]
 
 
-def conclude(problem: Problem, results: list[Result], memory: Memory) -> list[Result]:
+def conclude(problem: Problem, results: list[Result]) -> list[Result]:
     """The check at exit uses rmatvec, so it proves nothing unless rmatvec is right."""
     is_operator = problem.norm[0] < 0
     if is_operator and any(result.converged for result in results):
-        if memory.adjoint_error is None:
-            size = min(max(result.norma for result in results), 1e308)
-            has_products = problem.products is not None
-            memory.adjoint_error = _adjoint.mismatch(problem.a, has_products, math.frexp(size)[1])
-        is_wrong = memory.adjoint_error > max(
-            _adjoint.rounding_limit(problem.a), min(problem.settings.atol, 1e-3)
-        )
+        exponent = math.frexp(min(max(result.norma for result in results), 1e308))[1]
+        error = 0.0 if problem.products is None else _adjoint.mismatch(problem.a, 1, exponent)
+        is_wrong = error > max(_adjoint.rounding_limit(problem.a), min(problem.settings.atol, 1e-3))
         if any(problem.group.gather(is_wrong)) if problem.group else is_wrong:
             status = Status.ADJOINT_MISMATCH
             change: dict[str, Any] = {"status": status, "message": MESSAGES[status]}

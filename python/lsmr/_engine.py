@@ -1,6 +1,7 @@
 """Takes one run to its end, answering whatever the Fortran cannot answer by itself."""
 
 import contextlib
+import time
 
 import numpy as np
 
@@ -101,7 +102,7 @@ class _Engine:
                 if team > 1:
                     governor.record(gain)
             if request in (AV, ATU) and self._products is not None:
-                request, answer = self._answer_operator(request)
+                request, answer = self._answer_operator(request, seconds)
 
             if request == PAUSE:
                 self._pause()
@@ -118,8 +119,8 @@ class _Engine:
                 run.outcome()  # raises, on this rank alone
             group.end_iteration()
 
-    def _answer_operator(self, request: int) -> tuple[int, Array | None]:
-        """The tight loop around a Python operator. With a clock to watch, it leaves after one."""
+    def _answer_operator(self, request: int, seconds: float) -> tuple[int, Array | None]:
+        """The tight loop around a Python operator. If it is watched, it leaves after `seconds`."""
         run, products = self._run, self._products
         assert products is not None
         state, factor, dtype = run.state, run.factor, products.dtype
@@ -128,6 +129,7 @@ class _Engine:
         # For each request: the function, the length of its input and the shape of its result.
         calls = {AV: (products.source.matvec, n, (m,)), ATU: (products.source.rmatvec, m, (n,))}
         is_split, is_idle = products.is_split, run.watcher.is_idle
+        until = time.monotonic() + seconds
         while request in calls:
             function, length, shape = calls[request]
             x = empty(length, dtype)
@@ -137,7 +139,7 @@ class _Engine:
                 y = products.conform(y, x, request == ATU)
                 if self._group is None:
                     run.kernels.coarsen(state, products.accuracy)
-            if not is_idle and request == AV:
+            if not is_idle and request == AV and time.monotonic() > until:
                 return request, y
             request = answer(state, factor, y)
         return request, None

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _inputs
-from ._call import Memory, conclude, make_task, read_arrays
+from ._call import conclude, make_task, read_arrays
 from ._codes import Status
 from ._engine import run_task
 from ._native import Array
@@ -177,7 +177,7 @@ def solve_path(
         outcomes = _run_path(problem, task, watcher) if values.size else []
     finally:
         watcher.close()
-    results = conclude(problem, [outcome.result for outcome in outcomes], Memory())
+    results = conclude(problem, [outcome.result for outcome in outcomes])
     sizes = [
         r.normx if task.center is None else _inputs.norm("x", r.x - task.center) for r in results
     ]
