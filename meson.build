@@ -30,6 +30,7 @@ if fortran.get_id() == 'gcc'
     '-ftree-loop-vectorize',
     '-fno-tree-slp-vectorize',  # it packs the scalar sweeps into slower shuffles
     '-fvect-cost-model=dynamic',
+    '-fpeel-loops',  # keeps the lanes of a block in registers
     '-fno-signed-zeros',  # lets real times complex be two multiplications
     '-fno-semantic-interposition',
     # Peeling would make the order of a sum depend on where an array lies in memory.

@@ -18,6 +18,9 @@ from .problems import Problem
 UNENDING = {"atol": 0.0, "btol": 0.0, "conlim": 0.0}
 PAPER = {"atol": 1e-8, "btol": 1e-8, "maxiter": 100_000}
 
+# Seconds. Cold caches make no difference to a call that takes longer.
+_LONGEST_BURST = 0.1
+
 
 class Timed(NamedTuple):
     """A contender that keeps its own time returns one of these."""
@@ -56,11 +59,15 @@ def _wait_for_idle_threads() -> None:
 def race(
     contenders: Mapping[str, Callable[[], Any]], rounds: int, bursts: int = 1
 ) -> dict[str, Timed]:
-    """The best time of each. They take turns, so that a slow spell of the machine hits them all."""
+    """The best time of each. They take turns, so that a slow spell of the machine hits them all.
+
+    A turn is up to `bursts` calls, of which the first finds the caches cold.
+    """
     best: dict[str, Timed] = {}
     for _ in range(rounds):
         for name, contender in contenders.items():
             _wait_for_idle_threads()
+            turn_began = time.perf_counter()
             for _ in range(bursts):
                 began = time.perf_counter()
                 value = contender()
@@ -68,6 +75,8 @@ def race(
                 timed = value if isinstance(value, Timed) else Timed(seconds, value)
                 if name not in best or timed.seconds < best[name].seconds:
                     best[name] = timed
+                if time.perf_counter() - turn_began > _LONGEST_BURST:
+                    break
     return best
 
 

@@ -91,7 +91,8 @@ def run_mkl(problem: Problem, iterations: int, threads: int) -> Timed:
 def _petsc(*arguments: str) -> subprocess.CompletedProcess[str]:
     environment = {"PATH": os.defpath}
     for folder in Path("/usr/lib/petscdir").glob("*/*-real"):
-        environment["PETSC_DIR"] = os.environ.get("PETSC_DIR", str(folder))
+        environment["PETSC_DIR"] = root = os.environ.get("PETSC_DIR", str(folder))
+        environment["PYTHONPATH"] = f"{root}/lib/python3/dist-packages"
     command = ["/usr/bin/python3", *arguments]
     return subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
 

@@ -64,7 +64,8 @@ def paper(options: argparse.Namespace) -> Iterator[Table]:
             "lsqr": partial(lsmr.lsqr, A, b, **lsqr_options),
             "one": partial(options.on_one_thread, lsmr.lsmr, A, b, **PAPER),
         }
-        best = race(contenders, options.rounds + 2)
+        best = race(contenders, options.rounds + 1, bursts=3)
+        cold = race({key: contenders[key] for key in ("scipy", "lsmr")}, options.rounds + 1)
         for ours, theirs in (("lsmr", "scipy"), ("one", "scipy"), ("lsqr", "scipy lsqr")):
             x, status, _, _, _, norma = best[ours].value[:6]
             check_residual(problem, x, best[theirs].value[0])
@@ -74,9 +75,10 @@ def paper(options: argparse.Namespace) -> Iterator[Table]:
         rows.append([
             name, A.nnz, best["lsmr"].value[2], 1e3 * t["lsmr"], t["scipy"] / t["lsmr"],
             t["reference"] / t["lsmr"], t["scipy"] / t["one"], t["scipy lsqr"] / t["lsqr"],
+            cold["scipy"].seconds / cold["lsmr"].seconds,
         ])  # fmt: skip
     header = ["problem", "nonzeros", "iterations", "ms", "SciPy", "reference"]
-    header += ["SciPy, we on 1 thread", "SciPy's lsqr"]
+    header += ["SciPy, we on 1 thread", "SciPy's lsqr", "SciPy, cold caches"]
     yield with_means(Table(f"{len(rows)} problems solved to 1e-8", header, rows), 4)
 
 
@@ -139,7 +141,7 @@ def short(options: argparse.Namespace) -> Iterator[Table]:
 
 
 def operators(options: argparse.Namespace) -> Iterator[Table]:
-    """Python operators. The time outside them is the whole, less the products alone."""
+    """Python operators. The time outside them is the whole, less the two functions."""
     rows = []
     diagonal = np.geomspace(1e-3, 1, 1000)
     dense = np.random.default_rng(0).standard_normal((2000, 1000)) * diagonal
@@ -152,16 +154,16 @@ def operators(options: argparse.Namespace) -> Iterator[Table]:
         operator = scipy_solvers.LinearOperator(A.shape, matvec, rmatvec, dtype=float)
         problem = Problem(name, operator, random_b(A))
 
-        def products(operator: Any = operator, u: Any = problem.b) -> None:
+        def products(matvec: Any = matvec, rmatvec: Any = rmatvec, u: Any = problem.b) -> None:
             for _ in range(ITERATIONS):
-                operator.matvec(operator.rmatvec(u))
+                matvec(rmatvec(u))
 
         contenders = {
             "scipy": _theirs(problem, ITERATIONS),
             "ours": _ours(problem, ITERATIONS),
             "products": products,
         }
-        best = race(contenders, options.rounds * (50 if A.shape[0] == 1000 else 5))
+        best = race(contenders, options.rounds * (50 if A.shape[0] == 1000 else 5), bursts=3)
         check_residual(problem, best["ours"].value.x, best["scipy"].value[0])
         theirs, ours, inside = (timed.seconds for timed in best.values())
         outside = (theirs - inside) / (ours - inside) if A.shape[0] == 1000 else None

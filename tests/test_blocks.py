@@ -4,6 +4,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
 import lsmr
@@ -102,3 +103,9 @@ def test_memory_does_not_grow_with_the_columns():
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 1.2 * peaks[0]
+
+
+def test_long_vectors_are_solved_one_at_a_time():
+    diagonal = 1 + np.arange(100_000) % 3
+    B = normal((diagonal.size, 4))
+    assert_close(lsmr.solve(sp.diags_array(diagonal, dtype=float), B).x, B / diagonal[:, None])

@@ -80,6 +80,23 @@ def test_switching_layout_during_a_solve(dtype, form, index, copy):
     assert_close(result.x, expected, 1e-3 if np.finfo(dtype).bits == 32 else 1e-9)
 
 
+@every_dtype
+@pytest.mark.parametrize("form", ["csc", "F"])
+@pytest.mark.parametrize("shape", [(1301, 263), (263, 1301)])
+def test_sweeping_columns(dtype, form, shape):
+    A, b = sparse(*shape, 0.15, dtype, decades=1), normal(shape[0], dtype, 3)
+    given = A.toarray(order=form) if form == "F" else A.tocsc()
+    root = 0.5 + abs(normal(shape[0]))
+    options = {"weights": root**2, "damp": 0.5, "maxiter": 6, "threads": 3}
+    result = lsmr.solve(given, b, **options)
+    expected = lsmr.reference.lsmr(A * root[:, None], root * b, damp=0.5, maxiter=6)[0]
+    assert_close(result.x, expected, 1e-3 if np.finfo(dtype).bits == 32 else 1e-10)
+
+    huge = 2.0 ** (np.finfo(dtype).maxexp - 20)
+    scaled = lsmr.solve(given * huge, b * huge, **{**options, "damp": 0.5 * huge})
+    assert np.array_equal(scaled.x, result.x)
+
+
 @needs_openmp
 @pytest.mark.parametrize("threads", [1, 2, 5])
 def test_the_same_thread_count_gives_the_same_bits(threads, monkeypatch):
@@ -102,6 +119,7 @@ def test_instruction_sets(kernels):
                 test_layouts.test_layouts(dtype, values, pattern)
             for form in ["csr", "csc", "C", "F"]:
                 test_layouts.test_switching_layout_during_a_solve(dtype, form, "i4", True)
+            test_layouts.test_sweeping_columns(dtype, "F", (263, 1301))
             test_blocks.test_against_lapack(dtype, support.FORMS["csr"], 20)
         print(lsmr.build_info()["kernels"])
     """

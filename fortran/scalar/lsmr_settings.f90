@@ -33,6 +33,7 @@ module lsmr_settings
   integer, parameter, public :: request_reduce = 6   ! sum output over all processes
   integer, parameter, public :: request_storage = 7  ! a longer basis
   integer, parameter, public :: request_pause = 8    ! iteration pause_at is complete
+  integer, parameter, public :: request_column_sweep = 9   ! a sweep of A^H: the next v, and A v
 
   integer, parameter, public :: method_lsmr = 0, method_lsqr = 1, method_hybrid = 2
 

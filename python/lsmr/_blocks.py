@@ -22,6 +22,9 @@ _OPERATOR_LANES = 16
 # A sweep for a block costs about as much as this many sweeps for one vector.
 _FEWEST_IN_BLOCK = 3
 
+# Beyond this many entries, the vectors of one solve still fit the cache and a block's do not.
+_LONG_VECTORS = 500_000
+
 
 def run_tasks(
     problem: Problem,
@@ -33,7 +36,7 @@ def run_tasks(
     """Yields each run as it ends. It must be read before the next is asked for."""
     s, matrix, products = problem.settings, problem.matrix, problem.products
     has_rows = matrix is not None and (s.copy or not matrix.entries.by_columns)
-    if has_rows and count >= _FEWEST_IN_BLOCK and not s.keeps_u:
+    if has_rows and count >= _FEWEST_IN_BLOCK and not s.keeps_u and _gains_from_block(problem):
         yield from _matrix_block(problem, tasks, count, watcher, preconditioner)
     elif products is not None and products.has_blocks:
         yield from _operator_block(problem, tasks, watcher, preconditioner)
@@ -42,6 +45,13 @@ def run_tasks(
             if matrix is not None:
                 matrix.recheck()
             yield run_task(problem, task, watcher, preconditioner)
+
+
+def _gains_from_block(problem: Problem) -> bool:
+    """A block saves on reading A, which is no help if nearly all the traffic is long vectors."""
+    assert problem.matrix is not None
+    vectors = problem.shape[0] + 5 * problem.shape[1]
+    return vectors < _LONG_VECTORS or problem.matrix.values.size > vectors
 
 
 def _attend(run: Run, request: int) -> int | None:

@@ -12,13 +12,15 @@ from ._pace import Pace
 from ._precondition import Preconditioner
 from ._problem import Problem
 from ._run import Run, Task
-from ._threads import governor
+from ._threads import WORK_TO_ROUSE, governor
 from ._watcher import Watcher
 
 # Laying A out costs about as much as this many iterations on the caller's arrays. Waiting that
 # long, and only if many more are allowed, bounds the loss on a solve that ends just afterwards.
 _LAYOUT_AFTER = 5
 _LAYOUT_NEEDS = 25
+
+_LONGEST_CACHED_COLUMN = 30_000
 
 _SINGLE_ACCURACY = 2.0**-23
 
@@ -58,6 +60,15 @@ def finish(run: Run, pace: Pace | None = None) -> None:
     _Engine(run, pace).finish()
 
 
+def _columns_will_do(run: Run) -> bool:
+    """A plain iteration sweeps dense columns as fast as rows, while a column fits the cache."""
+    problem = run.problem
+    extras = run.preconditioner, problem.group, problem.damping, run.task.x0
+    is_plain = all(extra is None for extra in extras) and not problem.settings.reorthogonalize
+    is_dense = problem.matrix is not None and problem.matrix.is_dense
+    return is_dense and not run.is_fused and is_plain and problem.shape[0] <= _LONGEST_CACHED_COLUMN
+
+
 class _Engine:
     def __init__(self, run: Run, pace: Pace | None) -> None:
         self._run, self._pace = run, pace
@@ -67,7 +78,8 @@ class _Engine:
         self._layout_at = NEVER
         self._scratch = self._new_scratch()
         s, matrix = problem.settings, problem.matrix
-        may_switch = matrix is not None and s.copy and not s.keeps_u
+        self._is_brief = matrix is not None and matrix.work * (s.maxiter or 0) < WORK_TO_ROUSE
+        may_switch = matrix is not None and s.copy and not s.keeps_u and not _columns_will_do(run)
         if matrix and may_switch and run.view is not matrix.laid_out and matrix.gains_from_layout:
             # Columns must be transposed first, which costs as much again.
             wait = _LAYOUT_AFTER * (3 if matrix.entries.by_columns else 1)
@@ -88,7 +100,7 @@ class _Engine:
         answer: Array | None = None
         while request != DONE:
             seconds = watcher.seconds_to_run()
-            team = governor.team(run.parts)
+            team = 1 if self._is_brief else governor.team(run.parts)
             if group is None and watcher.halt != RUNNING:
                 self._halt = watcher.halt
             checkpoint = NEVER if self._pace is None else self._pace.checkpoint

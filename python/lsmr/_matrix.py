@@ -43,8 +43,8 @@ class Matrix:
         handle = words(self.kernels.matrix_words)
         (m, n), by_columns, _, starts, indices, _ = entries
         if starts is None or indices is None:
-            self.kernels.view_dense(handle, m, n, by_columns, values)
-            return View(handle, values, True)
+            is_fusable = self.kernels.view_dense(handle, m, n, by_columns, values)
+            return View(handle, values, bool(is_fusable))
         view = getattr(self.kernels, "view_compressed_" + index_kind(indices))
         view(handle, m, n, by_columns, starts.size - 1, values.size, starts, indices, values)
         return View(handle, (starts, indices, values), not by_columns, is_borrowed)
@@ -93,7 +93,7 @@ class Matrix:
     def lay_out(self) -> View:
         """The layout that sweeps fastest, built on first use."""
         if self.laid_out is None:
-            team = team_for(4 * self.values.size, self._threads)
+            team = team_for(16 * self.values.size, self._threads)
             self.laid_out = interruptibly(self.values.size, self._build_layout, team)
         return self.laid_out
 

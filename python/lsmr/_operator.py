@@ -68,12 +68,26 @@ def wrap_operator(name: str, A: Any) -> Operator:
     for attribute in ("shape", "rmatvec"):
         if not hasattr(A, attribute):
             raise TypeError(f"{name} has matvec but no {attribute}; an operator needs both")
-    blocks = {key: _block_product(A, key) for key in ("matmat", "rmatmat")}
     dtype = getattr(A, "dtype", None)
-    wrapped = Operator(A.shape, A.matvec, A.rmatvec, float if dtype is None else dtype, **blocks)
+    wrapped = Operator(
+        A.shape,
+        _product(A, "matvec"),
+        _product(A, "rmatvec"),
+        float if dtype is None else dtype,
+        matmat=_block_product(A, "matmat"),
+        rmatmat=_block_product(A, "rmatmat"),
+    )
     if dtype is None:
         wrapped.dtype = np.asarray(A.matvec(np.zeros(wrapped.shape[1]))).dtype
     return wrapped
+
+
+def _product(A: Any, name: str) -> Product:
+    """The user's own function, if SciPy only wraps it in checks that `Products` makes anyway."""
+    is_wrapper = type(A).__name__ == "_CustomLinearOperator" and name not in vars(A)
+    inner = getattr(A, f"_CustomLinearOperator__{name}_impl", None) if is_wrapper else None
+    product: Product = getattr(A, name) if inner is None else inner
+    return product
 
 
 def _block_product(A: Any, name: str) -> Product | None:

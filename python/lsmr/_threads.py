@@ -18,8 +18,11 @@ _T = TypeVar("_T")
 MAX_PARTS = 128
 _HAS_OPENMP = core.openmp_threads() > 0
 
-# A share of fewer entries takes about as long as waking the thread for it.
-_SMALLEST_SHARE = 3000
+# A share of fewer entries takes about as long as handing it to a thread that is awake.
+_SMALLEST_SHARE = 6000
+
+# A thread that has gone to sleep takes as long to rouse as a sweep of this many entries takes.
+WORK_TO_ROUSE = 500_000
 
 # Set-up on more entries than this could keep Ctrl-C waiting.
 _LONG_WORK = 5_000_000
@@ -80,7 +83,7 @@ governor = _Governor()
 
 def team_for(work: int, threads: int | None) -> int:
     """Threads for one streaming pass, which does less with each entry than a sweep does."""
-    return governor.team(parts_for(work // 8, threads))
+    return governor.team(parts_for(work // 16, threads))
 
 
 def interruptibly(work: float, function: Callable[..., _T], *arguments: Any) -> _T:
