@@ -12,15 +12,17 @@ pytestmark = needs_data
 
 
 def test_iterations_match_scipys():
-    # SciPy 1.17 takes 60,204 iterations in LSMR and 82,120 in LSQR.
-    totals = np.zeros(3)
-    for _, A, b in problems.paper_problems(DATA / "lpnetlib"):
+    counts = {}
+    for name, A, b in problems.paper_problems(DATA / "lpnetlib"):
         ours = lsmr.lsmr(A, b, **PAPER)
         lsqr = lsmr.lsqr(A, b, atol=1e-8, btol=1e-8, iter_lim=100_000)
         assert ours[1] == lsqr[1] == 2 and ours[2] <= lsqr[2]
-        totals += 1, ours[2], lsqr[2]
-    assert totals[0] == 127
-    assert totals[1:] == pytest.approx([60_204, 82_120], 0.03)
+        counts[name] = np.array([ours[2], lsqr[2]])
+    assert len(counts) == 127
+    assert sum(counts.values())[0] == pytest.approx(60_204, 0.03)
+    # On lpi_gran, SciPy's own LSQR takes 18,700 to 21,600 as b changes in its last bit.
+    assert 0.97 * 18_700 < counts.pop("lpi_gran")[1] < 1.03 * 21_600
+    assert sum(counts.values())[1] == pytest.approx(63_176, 0.03)
 
 
 @pytest.mark.parametrize("precondition", [None, "auto", "cholesky"])
