@@ -128,7 +128,7 @@ def main() -> None:
         *reorthogonalized_figures(load),
     ]:
         for ax in figure.axes:
-            ax.legend(fontsize=8)
+            ax.legend(fontsize=8, framealpha=0.5)
         figure.savefig(options.out / f"figure-7.{number}.png", dpi=80)
 
     traces = {p.name: trace_both(p, options.samples) for p in problems.paper_problems(netlib)}

@@ -19,6 +19,10 @@ def share_below(ours: Series, theirs: Series, factor: float = 1 + 1e-6) -> float
     return float(np.mean(ours[:count] <= factor * theirs[:count]))
 
 
+def stays_low(series: Series, factor: float) -> bool:
+    return share_below(series, np.minimum.accumulate(series), factor) == 1
+
+
 def tracks_mu(trace: Trace, *names: str) -> bool:
     nearest = np.min([trace.at_samples(name) for name in names], axis=0)
     return share_below(nearest, trace.mu, 2) >= 0.9
@@ -37,6 +41,7 @@ CLAIMS: list[tuple[str, str, Callable[[Trace, Trace], bool]]] = [
     ("2", "‖E₁‖ is monotonic for both", lambda q, m: falls(q.e1) and falls(m.e1)),
     ("3", "LSQR's ‖E₂‖ is not monotonic", lambda q, m: not falls(q.e2)),
     ("3", "LSMR's ‖E₂‖ is monotonic", lambda q, m: falls(m.e2)),
+    ("3", "it never climbs 10% above its least so far", lambda q, m: stays_low(m.e2, 1.1)),
     ("4", "LSMR's ‖Aᵀr‖ is monotonic", lambda q, m: falls(m.normar)),
     ("5", "LSQR has ‖E₁‖ ≤ ‖E₂‖ more often than not", lambda q, m: share_below(q.e1, q.e2) > 0.5),
     ("5", "LSMR has ‖E₁‖ ≤ ‖E₂‖ more often than not", lambda q, m: share_below(m.e1, m.e2) > 0.5),
@@ -45,6 +50,7 @@ CLAIMS: list[tuple[str, str, Callable[[Trace, Trace], bool]]] = [
     ("7", "LSQR's μ̃ is not monotonic", lambda q, m: not falls(q.mu)),
     ("7", "LSMR's μ̃ is monotonic", lambda q, m: falls(m.mu)),
     ("8", "LSMR's μ̃ is mostly at most LSQR's", lambda q, m: share_below(m.mu, q.mu) >= 0.9),
+    ("8", "it is mostly at most twice LSQR's", lambda q, m: share_below(m.mu, q.mu, 2) >= 0.9),
     ("9", "‖x* − x‖ is monotonic for both", lambda q, m: falls(q.error) and falls(m.error)),
     ("9", "LSQR's is mostly at most LSMR's", lambda q, m: share_below(q.error, m.error) >= 0.9),
     ("Thm 6.1", "LSMR's ‖E₂‖ never exceeds LSQR's", lambda q, m: share_below(m.e2, q.e2) == 1),

@@ -1,5 +1,8 @@
 # Templates are expanded when the build is configured, so that Meson can order their modules.
 expand = [fypp, '--line-length=100', '--folding-mode=simple', '-I', meson.current_source_dir()]
+if not openmp.found()
+  expand += '-DSERIAL'
+endif
 
 core_sources = files(
   'scalar/lsmr_kinds.f90',
@@ -12,12 +15,12 @@ core_sources = files(
   'precondition/lsmr_minimum_degree.f90',
   'precondition/lsmr_analysis.f90',
   'precondition/lsmr_selection.f90',
-  'drivers/lsmr_runtime.f90',
 )
 library_sources = files('drivers/lsmr.f90')
 entry_sources = []
 
 foreach name : [
+  'kernels/lsmr_runtime',
   'kernels/lsmr_vectors',
   'kernels/lsmr_ranges',
   'kernels/lsmr_gram_schmidt',

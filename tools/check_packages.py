@@ -1,8 +1,8 @@
 """Installs lsmr in every supported way, each in a clean environment outside the checkout.
 
-It packages the last commit. By default it checks the sdist, the wheel built from it, and that
-wheel after auditwheel. --all adds a git URL, the oldest NumPy, a build without OpenMP, and a
-machine without a compiler. --python runs the test suite on other interpreters.
+It packages the last commit. By default it checks the wheel built from the sdist, that wheel after
+auditwheel, and the sdist without OpenMP. --all adds a git URL, the oldest NumPy, and a machine
+without a compiler. --python runs the test suite on other interpreters.
 """
 
 import argparse
@@ -65,15 +65,18 @@ def check_wheels(folder: Path) -> tuple[Path, Path]:
     return sdist, wheel
 
 
-def check_the_rest(folder: Path, sdist: Path, wheel: Path) -> None:
-    oldest = PROJECT["dependencies"][0].replace(">=", "==")
-    install_and_solve(oldest, folder, wheel, oldest)
-    install_and_solve("a git URL", folder, f"git+{ROOT.as_uri()}")
+def check_without_openmp(folder: Path, sdist: Path) -> None:
     serial = [
         f"--config-settings=setup-args=-D{o}" for o in ("openmp=disabled", "instruction_sets=")
     ]
     no_threads = 'assert not lsmr.build_info()["openmp"]'
     install_and_solve("the sdist, without OpenMP", folder, *serial, sdist, then=no_threads)
+
+
+def check_the_rest(folder: Path, sdist: Path, wheel: Path) -> None:
+    oldest = PROJECT["dependencies"][0].replace(">=", "==")
+    install_and_solve(oldest, folder, wheel, oldest)
+    install_and_solve("a git URL", folder, f"git+{ROOT.as_uri()}")
 
     print("== no Fortran compiler", flush=True)
     command = [sys.executable, "-m", "pip", "wheel", "--no-deps", "--no-cache-dir", str(sdist)]
@@ -90,6 +93,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         sdist, wheel = check_wheels(folder)
+        check_without_openmp(folder, sdist)
         if options.all:
             check_the_rest(folder, sdist, wheel)
         for other in options.python:

@@ -1,10 +1,10 @@
 ! Cuts work into shares. The cuts depend on sizes alone, never on how many threads turn up, and
 ! partial sums are added in the order of the shares. That is what makes results repeat.
 module lsmr_shares
-  use lsmr_kinds, only: dp, i8, max_parts
+  use lsmr_kinds, only: i8, max_parts
   implicit none
   private
-  public :: piece_count, even_cut, spaced, seconds_now
+  public :: piece_count, even_cut, spaced
 
   ! Below two pieces of this length, waking a thread costs more than it saves.
   integer(i8), parameter :: piece_length = 4096
@@ -36,13 +36,4 @@ contains
     integer(i8), intent(in) :: n
     spaced = 16*((n + 15)/16) + 272
   end function spaced
-
-  ! Without OpenMP there is one thread, and its processor time will do.
-  real(dp) function seconds_now()
-!$  use omp_lib, only: omp_get_wtime
-
-!$  seconds_now = omp_get_wtime()
-!$  return
-    call cpu_time(seconds_now)
-  end function seconds_now
 end module lsmr_shares
