@@ -72,11 +72,18 @@ def test_partial_needs_the_whole_basis():
 def test_the_basis_grows_with_need_and_says_when_it_cannot(monkeypatch):
     n = 200_000
     A, b = sp.diags_array(np.linspace(1, 1.5, n)).tocsr(), np.ones(n)
+    held = []
+
+    def note_memory(state):
+        # Not the traced peak: NumPy 2.5 counts both sizes of an array that grows in place.
+        held.append(tracemalloc.get_traced_memory()[0])
+
     tracemalloc.start()
-    result = lsmr.solve(A, b, reorthogonalize="v", maxiter=10**9, copy=False, threads=2)
-    peak = tracemalloc.get_traced_memory()[1]
+    result = lsmr.solve(
+        A, b, reorthogonalize="v", maxiter=10**9, copy=False, threads=2, callback=note_memory
+    )
     tracemalloc.stop()
-    assert result.iterations < peak / (8 * n) < 2 * result.iterations + 10
+    assert result.iterations < max(held) / (8 * n) < 2 * result.iterations + 10
     monkeypatch.setattr(lsmr._basis, "_available_bytes", lambda: 0)
     with pytest.raises(MemoryError, match="window="):
         lsmr.solve(sp.diags_array(np.linspace(1, 1e3, n)), b, reorthogonalize="v")

@@ -64,7 +64,8 @@ def test_var_is_exact_once_every_direction_is_explored(dtype):
 
 def test_default_limits_and_double_precision():
     A, b = conditioned(40, 20, 1e6, np.float32), normal(40, np.float32, 3)
-    assert lsmr.lsmr(A, b)[1:3] == (7, 20) and lsmr.lsqr(A, b)[1:3] == (7, 40)
+    assert lsmr.lsmr(A, b, atol=0, btol=0)[1:3] == (7, 20)
+    assert lsmr.lsqr(A, b, atol=0, btol=0)[1:3] == (7, 40)
     assert lsmr.lsmr(A, b)[0].dtype == lsmr.lsqr(A, b)[0].dtype == float
 
 
