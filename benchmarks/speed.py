@@ -47,8 +47,9 @@ def _against_scipy(problem: Problem, iterations: int, rounds: int) -> float:
     iterations = _ours(problem, iterations)().iterations
     best = race({"ours": _ours(problem, iterations), "scipy": _theirs(problem, iterations)}, rounds)
     # Rounding moves convergence by a few iterations, which shows where the residual falls steeply.
-    trusted = _theirs(problem, iterations - iterations // 50)()[0]
-    check_residual(problem, best["ours"].value.x, trusted)
+    lag = iterations // 50
+    trusted = _theirs(problem, iterations - lag)() if lag else best["scipy"].value
+    check_residual(problem, best["ours"].value.x, trusted[0])
     return best["scipy"].seconds / best["ours"].seconds
 
 
