@@ -1,0 +1,80 @@
+! Step 12 of section 5.2: the norms of a track after a step, and whether it stops there.
+module lsmr_appraisal
+  use lsmr_kinds, only: dp
+  use lsmr_settings, only: lsmr_options, status_running, status_iteration_limit, &
+    status_not_finite, method_lsmr, method_lsqr, method_hybrid
+  use lsmr_stopping, only: lsmr_norms, stop_reason, preconditioned_stop_reason
+  use lsmr_gauges, only: lsmr_gauge, capped
+  use lsmr_tracks, only: lsmr_track
+  implicit none
+  private
+  public :: appraise
+
+  ! After a stop that the true norms did not bear out, the next aims this far inside the rules.
+  real(dp), parameter :: refinement_margin = 0.25_dp
+
+  ! What the rotations cannot know.
+  type, public :: step_norms
+    real(dp) :: lsqr_normar, lsmr_normar   ! |A^H r| for A itself, whatever the preconditioner
+    real(dp) :: normx                      ! the one that rule S1 uses
+  end type step_norms
+
+contains
+
+  ! The hybrid reports LSQR's norms, and applies rule S2 to LSMR's.
+  pure subroutine appraise(track, step, gauge, options, is_refining)
+    type(lsmr_track), intent(inout) :: track
+    type(step_norms), intent(in) :: step
+    type(lsmr_gauge), intent(in) :: gauge
+    type(lsmr_options), intent(in) :: options
+    logical, intent(in) :: is_refining
+    type(lsmr_norms) :: tested, of_ap
+    real(dp) :: margin
+
+    call update_norms(track, step, gauge, options)
+    tested = track%norms
+    tested%normx = step%normx
+    if (options%method == method_hybrid .and. track%recurrence%lsmr_normr > 0) then
+      tested%normar = step%lsmr_normar*(track%recurrence%lsqr_normr/track%recurrence%lsmr_normr)
+    end if
+    margin = merge(refinement_margin, 1.0_dp, is_refining)
+    if (options%preconditioned) then
+      ! |y| is not at hand. |b| / |A P| stands in for it, and is no larger if A x = b.
+      of_ap = lsmr_norms(tested%normr, merge(track%recurrence%lsqr_normar, &
+        track%recurrence%lsmr_normar, options%method == method_lsqr), &
+        sqrt(gauge%ap%squares), tested%conda, gauge%normb/sqrt(gauge%ap%peak))
+      track%status = preconditioned_stop_reason(tested, of_ap, gauge%normb, options%tolerances, &
+        margin, options%preconditioner_noise)
+    else
+      track%status = stop_reason(tested, gauge%normb, options%tolerances, margin)
+    end if
+    if (track%status == status_running .and. track%iterations >= options%maxiter) then
+      track%status = status_iteration_limit
+    end if
+    if (.not. (tested%normr + tested%normx <= huge(margin))) track%status = status_not_finite
+  end subroutine appraise
+
+  pure subroutine update_norms(track, step, gauge, options)
+    type(lsmr_track), intent(inout) :: track
+    type(step_norms), intent(in) :: step
+    type(lsmr_gauge), intent(in) :: gauge
+    type(lsmr_options), intent(in) :: options
+    real(dp) :: squares
+
+    if (options%method == method_lsmr) then
+      track%norms%normr = track%recurrence%lsmr_normr
+      track%norms%normar = step%lsmr_normar
+    else
+      track%norms%normr = track%recurrence%lsqr_normr
+      track%norms%normar = step%lsqr_normar
+    end if
+    if (options%lsqr_estimates) then
+      squares = gauge%a%squares + track%iterations*track%lambda**2
+      track%norms%norma = sqrt(squares)
+      track%norms%conda = sqrt(squares*track%inverse_squares)
+    else
+      track%norms%norma = max(track%norms%norma, capped(gauge, sqrt(gauge%a%squares)))
+      track%norms%conda = max(track%earlier_conda, track%recurrence%conda)
+    end if
+  end subroutine update_norms
+end module lsmr_appraisal
