@@ -1,0 +1,34 @@
+! What a caller can ask of a plan, and what a failed job can blame.
+module lsmr_plan_settings
+  use lsmr_kinds, only: dp
+  use lsmr_settings, only: lsmr_options
+  implicit none
+  private
+
+  integer, parameter, public :: precondition_none = 0, precondition_columns = 1
+  integer, parameter, public :: precondition_cholesky = 2, precondition_auto = 3
+  integer, parameter, public :: precondition_caller = 4   ! by request_pv and request_ptv
+
+  integer, parameter, public :: blame_nothing = 0, blame_a = 1, blame_b = 2, blame_x0 = 3
+  integer, parameter, public :: blame_center = 4, blame_weights = 5, blame_damp = 6
+  integer, parameter, public :: blame_precondition = 7, blame_basis = 8, blame_indices = 9
+  integer, parameter, public :: blame_starts = 10
+  ! Plus a request: its answer was not finite.
+  integer, parameter, public :: blame_answer = 100
+
+  type, public :: lsmr_choices
+    ! The job sets those options that describe A, P and the sweep.
+    type(lsmr_options) :: options
+    integer :: precondition = precondition_auto
+    integer :: threads = 0           ! the most to use; 0 means the plan's
+    logical :: copy = .true.         ! whether A may be copied into a faster layout
+    logical :: history = .false.     ! keep the norms of each iteration
+    logical :: pauses = .false.      ! make request_pause after each iteration
+    real(dp) :: fill = 16            ! the most entries of a factor, for each entry of A
+  end type lsmr_choices
+
+  ! How a job, or the making of a plan, went wrong. status is 0 if it did not.
+  type, public :: lsmr_fault
+    integer :: status = 0, blame = blame_nothing
+  end type lsmr_fault
+end module lsmr_plan_settings
