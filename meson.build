@@ -15,6 +15,7 @@ if not add_languages('fortran', native: false, required: false)
     '  conda:           conda install -c conda-forge fortran-compiler',
   )
 endif
+add_languages('c', native: false)
 fortran = meson.get_compiler('fortran')
 fypp = find_program('fypp', required: false)
 if not fypp.found()

@@ -5,6 +5,8 @@ if not openmp.found()
 endif
 
 core_sources = files(
+  'system/lsmr_system.c',
+  'system/lsmr_teams.f90',
   'scalar/lsmr_kinds.f90',
   'scalar/lsmr_settings.f90',
   'scalar/lsmr_recurrences.f90',
@@ -18,67 +20,60 @@ core_sources = files(
   'precondition/lsmr_minimum_degree.f90',
   'precondition/lsmr_analysis.f90',
   'precondition/lsmr_selection.f90',
+  'precondition/lsmr_column_scales.f90',
+  'precondition/lsmr_pace.f90',
+  'plan/lsmr_plan_settings.f90',
 )
-library_sources = files('drivers/lsmr.f90')
+library_sources = files('library/lsmr.f90', 'library/lsmr_planning.f90')
 entry_sources = []
 
-foreach name : [
-  'kernels/lsmr_runtime',
-  'kernels/lsmr_vectors',
-  'kernels/lsmr_ranges',
-  'kernels/lsmr_gram_schmidt',
-  'kernels/lsmr_factors',
-  'kernels/lsmr_sweep_rows',
-  'kernels/lsmr_sweep_dense',
-  'kernels/lsmr_slice_plan',
-  'kernels/lsmr_sweep_slices',
-  'kernels/lsmr_tile_plan',
-  'kernels/lsmr_sweep_tiles',
-  'matrix/lsmr_matrices',
-  'matrix/lsmr_patterns',
-  'matrix/lsmr_column_norms',
-  'matrix/lsmr_conversions',
-  'matrix/lsmr_layouts',
-  'matrix/lsmr_sweeps',
-  'precondition/lsmr_cholesky',
-  'iteration/lsmr_problems',
-  'iteration/lsmr_units',
-  'iteration/lsmr_bidiagonal',
-  'iteration/lsmr_reorthogonalization',
-  'iteration/lsmr_updates',
-  'iteration/lsmr_states',
-  'iteration/lsmr_views',
-  'iteration/lsmr_requests',
-  'iteration/lsmr_steps',
-  'iteration/lsmr_iteration',
-  'drivers/lsmr_driver',
-  'drivers/lsmr_block_driver',
-  'drivers/lsmr_csr',
-  'python/solve_entries',
-  'python/matrix_entries',
-  'python/factor_entries',
-  'python/thread_entries',
-]
-  # The shared templates are inputs too, so that a change to them is noticed.
-  source = configure_file(
-    input: [name + '.fypp', 'precisions.fypp', 'python/entry.fypp'],
-    output: name.split('/')[1] + '.f90',
-    command: [expand, '@INPUT0@', '@OUTPUT@'],
-  )
-  if name.startswith('python/')
-    entry_sources += source
-  elif name == 'drivers/lsmr_csr'
-    library_sources += source
-  else
-    core_sources += source
-  endif
+templates = {
+  'system': ['lsmr_runtime', 'lsmr_storage'],
+  'kernels': [
+    'lsmr_vectors', 'lsmr_ranges', 'lsmr_random', 'lsmr_gram_schmidt', 'lsmr_factors',
+    'lsmr_sweep_rows', 'lsmr_sweep_dense', 'lsmr_slice_plan', 'lsmr_sweep_slices',
+    'lsmr_tile_plan', 'lsmr_sweep_tiles',
+  ],
+  'matrix': [
+    'lsmr_matrices', 'lsmr_patterns', 'lsmr_column_norms', 'lsmr_conversions', 'lsmr_layouts',
+    'lsmr_sweeps', 'lsmr_copies',
+  ],
+  'precondition': ['lsmr_cholesky', 'lsmr_pairs', 'lsmr_preconditioners', 'lsmr_factoring'],
+  'iteration': [
+    'lsmr_problems', 'lsmr_units', 'lsmr_bidiagonal', 'lsmr_reorthogonalization', 'lsmr_updates',
+    'lsmr_states', 'lsmr_views', 'lsmr_requests', 'lsmr_steps', 'lsmr_iteration',
+  ],
+  'drivers': ['lsmr_driver', 'lsmr_block_driver'],
+  'plan': [
+    'lsmr_plans', 'lsmr_tasks', 'lsmr_trials', 'lsmr_sweepers', 'lsmr_purchases', 'lsmr_runs',
+    'lsmr_jobs', 'lsmr_launches', 'lsmr_serving', 'lsmr_preparing', 'lsmr_course',
+  ],
+  'library': ['lsmr_calls', 'lsmr_csr'],
+  'python': ['lsmr_handles', 'plan_entries', 'job_entries', 'process_entries'],
+}
+foreach folder, names : templates
+  foreach name : names
+    # The shared templates are inputs too, so that a change to them is noticed.
+    source = configure_file(
+      input: [folder / name + '.fypp', 'precisions.fypp', 'python/entry.fypp'],
+      output: name + '.f90',
+      command: [expand, '@INPUT0@', '@OUTPUT@'],
+    )
+    if folder == 'python'
+      entry_sources += source
+    elif folder == 'library'
+      library_sources += source
+    else
+      core_sources += source
+    endif
+  endforeach
 endforeach
 
 if get_option('python')
   signatures = configure_file(
-    input: 'python/signatures.fypp',
+    input: ['python/signatures.fypp', 'python/entry.fypp'],
     output: '_core.pyf',
-    command: [expand, '-DSIGNATURES', '@INPUT@', '@OUTPUT@'],
+    command: [expand, '-DSIGNATURES', '@INPUT0@', '@OUTPUT@'],
   )
 else
   fortran_library = library(
@@ -94,6 +89,7 @@ else
     get_option('includedir') / 'lsmr',
   )
   import('pkgconfig').generate(fortran_library, subdirs: 'lsmr', libraries: openmp)
-  example = executable('fit_line', 'example/fit_line.f90', link_with: fortran_library)
-  test('example', example)
+  foreach name : ['fit_line', 'smooth']
+    test(name, executable(name, 'example' / name + '.f90', link_with: fortran_library))
+  endforeach
 endif

@@ -1,4 +1,3 @@
-add_languages('c', native: false)
 python = import('python').find_installation(pure: false)
 
 numpy_folders = run_command(
@@ -23,7 +22,7 @@ f2py_runtime = static_library(
 )
 
 # gfortran 12 cannot clone a procedure for several processors, so the whole extension is built
-# once for each, and lsmr._native chooses at import.
+# once for each, and lsmr._core.native chooses at import.
 builds = {'portable': []}
 if host_machine.cpu_family() == 'x86_64' and fortran.get_id() == 'gcc'
   avx2 = ['-mavx2', '-mfma']

@@ -2,29 +2,24 @@
 ! by columns with indices from 0.
 module lsmr_analysis
   use lsmr_kinds, only: dp, i4, i8
+  use lsmr_runtime, only: lsmr_timer, is_late
+  use lsmr_storage, only: obtain, release
   use lsmr_selection, only: append_unseen
-  use lsmr_minimum_degree, only: minimum_degree
+  use lsmr_minimum_degree, only: elimination, minimum_degree, discard_elimination
   implicit none
   private
-  public :: scale_columns, drop_dense_rows, order_columns, limit_columns
+  public :: drop_dense_rows, order_columns, discard_ordering, limit_columns
+
+  ! The graph of A^H A, as far as it has been listed, and then its elimination.
+  type, public :: ordering
+    private
+    integer(i8), pointer :: starts(:) => null()
+    integer(i4), pointer :: lists(:) => null(), seen(:) => null()
+    integer(i4) :: listed = 0
+    type(elimination) :: elimination
+  end type ordering
 
 contains
-
-  ! Turns the squared norms of A's columns into the reciprocal norms of those of [2^power A; D].
-  ! A column whose square is below `smallest` counts as empty, and gets 0. spread is the ratio of
-  ! the largest norm to the smallest of the others.
-  pure subroutine scale_columns(n, power, smallest, squares, d_squares, spread)
-    integer(i8), intent(in) :: n
-    integer, intent(in) :: power
-    real(dp), intent(in) :: smallest, d_squares(n)
-    real(dp), intent(inout) :: squares(n)
-    real(dp), intent(out) :: spread
-
-    squares = scale(1.0_dp, 2*power)*squares + d_squares
-    squares = merge(1/sqrt(max(squares, smallest)), 0.0_dp, squares > smallest)
-    spread = 1
-    if (any(squares > 0)) spread = maxval(squares)/minval(squares, squares > 0)
-  end subroutine scale_columns
 
   ! A row of length l puts l^2 entries into A^H A. Leaving out a few such rows costs about one
   ! iteration each. Sets row_weights to 0 for them, and returns the sum of l^2 over the rest.
@@ -46,47 +41,73 @@ contains
 
   ! order(k) is the k-th column to eliminate, from 1, and counts(k) bounds its entries in the
   ! complete factor. If the graph of A^H A has more than max_edges entries it is never held, and
-  ! the columns go by their own lengths.
-  subroutine order_columns(n, row_starts, row_columns, column_starts, column_rows, row_weights, &
-      max_edges, budget, order, counts, failed)
+  ! the columns go by their own lengths. Call it again, with the same arguments, until it is done.
+  subroutine order_columns(state, n, row_starts, row_columns, column_starts, column_rows, &
+      row_weights, max_edges, budget, order, counts, timer, done, failed)
+    type(ordering), intent(inout) :: state
     integer(i4), intent(in) :: n, row_starts(0:*), row_columns(0:*)
     integer(i4), intent(in) :: column_starts(0:n), column_rows(0:*)
     real(dp), intent(in) :: row_weights(0:*)
     integer(i8), intent(in) :: max_edges
     integer(i8), intent(inout) :: budget   ! see minimum_degree
-    integer(i4), intent(out) :: order(n), counts(n)
-    logical, intent(out) :: failed   ! memory was refused
-    integer(i8), allocatable :: starts(:)
-    integer(i4), allocatable :: lists(:), seen(:)
-    integer(i8) :: next
-    integer(i4) :: j, k, row, found
-    integer :: status
+    integer(i4), intent(inout) :: order(n), counts(n)
+    type(lsmr_timer), intent(inout) :: timer
+    logical, intent(out) :: done, failed   ! failed: memory was refused
 
-    allocate(starts(n + 1), lists(max_edges + n + 1), seen(n), stat=status)
-    failed = status /= 0
-    if (failed) return
-    seen = 0
-    next = 1
-    do j = 1, n
-      starts(j) = next
-      seen(j) = j
-      found = 0
-      do k = column_starts(j - 1), column_starts(j) - 1
-        row = column_rows(k)
-        if (row_weights(row) == 0) cycle
-        call append_unseen(row_starts(row + 1) - row_starts(row), row_columns(row_starts(row)), &
-          j, seen, lists(next), found)
+    failed = .false.
+    if (.not. associated(state%starts)) then
+      call obtain(state%starts, n + 1_i8, failed)
+      call obtain(state%lists, max_edges + n + 1, failed)
+      call obtain(state%seen, n + 1_i8, failed)
+      if (.not. failed) state%seen = 0
+      if (.not. failed) state%starts(1) = 1
+    end if
+    done = failed
+    if (.not. failed) call list_edges(state%listed, state%starts, state%lists, state%seen)
+    if (state%listed == n .and. .not. done) then
+      call minimum_degree(state%elimination, n, state%starts, state%lists, budget, order, counts, &
+        timer, done, failed)
+    end if
+    if (done) call discard_ordering(state)
+
+  contains
+
+    subroutine list_edges(j, starts, lists, seen)
+      integer(i4), intent(inout) :: j, lists(*), seen(*)
+      integer(i8), intent(inout) :: starts(*)
+      integer(i4) :: k, row, found
+      real(dp) :: scanned
+
+      do while (j < n)
+        j = j + 1
+        seen(j) = j
+        found = 0
+        scanned = 1
+        do k = column_starts(j - 1), column_starts(j) - 1
+          row = column_rows(k)
+          if (row_weights(row) == 0) cycle
+          call append_unseen(row_starts(row + 1) - row_starts(row), row_columns(row_starts(row)), &
+            j, seen, lists(starts(j)), found)
+          scanned = scanned + (row_starts(row + 1) - row_starts(row))
+        end do
+        starts(j + 1) = starts(j) + found
+        lists(starts(j):starts(j + 1) - 1) = lists(starts(j):starts(j + 1) - 1) + 1
+        done = starts(j + 1) > max_edges + 1
+        if (done) call order_by_length(n, column_starts, order, counts)
+        if (is_late(timer, scanned) .or. done) return
       end do
-      lists(next:next + found - 1) = lists(next:next + found - 1) + 1
-      next = next + found
-      if (next > max_edges + 1) then
-        call order_by_length(n, column_starts, order, counts)
-        return
-      end if
-    end do
-    starts(n + 1) = next
-    call minimum_degree(n, starts, lists, budget, order, counts, failed)
+    end subroutine list_edges
   end subroutine order_columns
+
+  subroutine discard_ordering(state)
+    type(ordering), intent(inout) :: state
+
+    call release(state%starts)
+    call release(state%lists)
+    call release(state%seen)
+    state%listed = 0
+    call discard_elimination(state%elimination)
+  end subroutine discard_ordering
 
   pure subroutine order_by_length(n, column_starts, order, counts)
     integer(i4), intent(in) :: n, column_starts(0:n)

@@ -4,10 +4,12 @@
 ! graph never grows. A vertex's degree is bounded from the sizes of its elements instead of being
 ! counted. Vertices with the same neighbours are merged, and their weights added.
 module lsmr_minimum_degree
-  use lsmr_kinds, only: i4, i8
+  use lsmr_kinds, only: dp, i4, i8
+  use lsmr_runtime, only: lsmr_timer, is_late
+  use lsmr_storage, only: obtain, release
   implicit none
   private
-  public :: minimum_degree
+  public :: minimum_degree, discard_elimination
 
   ! Visiting a vertex takes as long as scanning this many entries of its list.
   integer(i8), parameter :: visit_cost = 6
@@ -29,33 +31,94 @@ module lsmr_minimum_degree
     integer(i4) :: outside = 0, seen = 0   ! its weight outside the pivot's element, at step `seen`
   end type element
 
+  type :: tally
+    integer(i8) :: used = 0   ! of the pool
+    integer(i4) :: step = 0, lowest = 0, placed = 0, hubs = 0, comparisons = 0
+  end type tally
+
+  ! An ordering in progress.
+  type, public :: elimination
+    private
+    type(vertex), pointer :: v(:) => null()
+    type(element), pointer :: e(:) => null()
+    integer(i4), pointer :: pool(:) => null(), by_degree(:) => null(), by_hash(:) => null()
+    integer(i4), pointer :: pivots(:) => null()
+    type(tally) :: so_far
+  end type elimination
+
 contains
 
   ! The graph has no loops, and lists each edge from both ends. `lists` is destroyed. counts(k)
   ! bounds the entries below the diagonal in column k of the Cholesky factor. No one can tell
   ! beforehand how long it takes, so it gives up once it has spent its budget of list entries.
-  subroutine minimum_degree(n, starts, lists, budget, order, counts, failed)
+  ! Call it again, with the same arguments, until it is done.
+  subroutine minimum_degree(state, n, starts, lists, budget, order, counts, timer, done, failed)
+    type(elimination), intent(inout) :: state
     integer(i4), intent(in) :: n
     integer(i8), intent(in) :: starts(n + 1)
-    integer(i4), intent(inout) :: lists(*)
+    integer(i4), intent(inout) :: lists(*), order(n), counts(n)
     integer(i8), intent(inout) :: budget   ! what is left; negative if it gave up
-    integer(i4), intent(out) :: order(n), counts(n)
-    logical, intent(out) :: failed   ! memory was refused
-    type(vertex), allocatable :: v(:)
-    type(element), allocatable :: e(:)
-    integer(i4), allocatable :: pool(:), by_degree(:), by_hash(:), pivots(:)
-    integer(i8) :: pool_size, used
-    integer(i4) :: step, pivot, lowest, placed, hubs, comparisons
+    type(lsmr_timer), intent(inout) :: timer
+    logical, intent(out) :: done, failed   ! failed: memory was refused
+    integer(i8) :: pool_size
     integer :: status
 
     pool_size = starts(n + 1) + 2*int(n, i8)
-    allocate(v(n), e(n), pool(pool_size), by_degree(0:n), by_hash(0:n), pivots(n), stat=status)
-    failed = status /= 0
-    if (failed) return
-    call set_up()
-    step = 0
+    failed = .false.
+    if (.not. associated(state%v)) then
+      allocate(state%v(n), state%e(n), stat=status)
+      failed = status /= 0
+      call obtain(state%pool, pool_size, failed)
+      call obtain(state%by_degree, n + 1_i8, failed)
+      call obtain(state%by_hash, n + 1_i8, failed)
+      call obtain(state%pivots, int(n, i8), failed)
+    end if
+    done = failed
+    if (.not. failed) then
+      call eliminate(n, starts, lists, budget, order, counts, state%v, state%e, pool_size, &
+        state%pool, state%by_degree, state%by_hash, state%pivots, state%so_far, timer, done)
+    end if
+    if (done) call discard_elimination(state)
+  end subroutine minimum_degree
+
+  subroutine discard_elimination(state)
+    type(elimination), intent(inout) :: state
+    type(tally) :: nothing
+
+    if (associated(state%v)) deallocate(state%v)
+    if (associated(state%e)) deallocate(state%e)
+    call release(state%pool)
+    call release(state%by_degree)
+    call release(state%by_hash)
+    call release(state%pivots)
+    state%so_far = nothing
+  end subroutine discard_elimination
+
+  subroutine eliminate(n, starts, lists, budget, order, counts, v, e, pool_size, pool, by_degree, &
+      by_hash, pivots, so_far, timer, done)
+    integer(i4), intent(in) :: n
+    integer(i8), intent(in) :: starts(n + 1), pool_size
+    integer(i8), intent(inout) :: budget
+    integer(i4), intent(inout) :: lists(*), order(n), counts(n), pool(pool_size)
+    integer(i4), intent(inout) :: by_degree(0:n), by_hash(0:n), pivots(n)
+    type(vertex), intent(inout) :: v(n)
+    type(element), intent(inout) :: e(n)
+    type(tally), intent(inout) :: so_far
+    type(lsmr_timer), intent(inout) :: timer
+    logical, intent(out) :: done
+    integer(i8) :: used, before_step
+    integer(i4) :: step, pivot, lowest, placed, hubs, comparisons
+
+    used = so_far%used
+    step = so_far%step
+    lowest = so_far%lowest
+    placed = so_far%placed
+    hubs = so_far%hubs
+    comparisons = so_far%comparisons
+    if (step == 0) call set_up()
     do while (placed < n - hubs .and. budget >= 0)
       step = step + 1
+      before_step = budget
       do while (by_degree(lowest) == 0)
         lowest = lowest + 1
       end do
@@ -65,7 +128,10 @@ contains
       call prune_lists()
       call merge_twins()
       call close_step()
+      if (is_late(timer, real(before_step - budget + visit_cost, dp))) exit
     end do
+    done = placed >= n - hubs .or. budget < 0
+    so_far = tally(used, step, lowest, placed, hubs, comparisons)
 
   contains
 
@@ -75,11 +141,6 @@ contains
 
       by_degree = 0
       by_hash = 0
-      used = 0
-      placed = 0
-      hubs = 0
-      lowest = 0
-      comparisons = 0
       do i = n, 1, -1
         v(i)%first = starts(i)
         v(i)%length = int(starts(i + 1) - starts(i), i4)
@@ -304,5 +365,5 @@ contains
       used = kept
       e(pivot)%length = int(used - e(pivot)%first + 1, i4)
     end subroutine close_step
-  end subroutine minimum_degree
+  end subroutine eliminate
 end module lsmr_minimum_degree

@@ -1,4 +1,4 @@
-! What a caller can ask for, and the names of the answers. python/lsmr/_codes.py mirrors the codes.
+! What a caller can ask for, and the names of the answers. The Python package mirrors the codes.
 module lsmr_settings
   use lsmr_kinds, only: dp, i8
   implicit none
@@ -17,10 +17,12 @@ module lsmr_settings
   integer, parameter, public :: status_stopped = 8                 ! by the caller
   integer, parameter, public :: status_time_limit = 9
   integer, parameter, public :: status_stalled = 10                ! the true norms miss the rule
+  integer, parameter, public :: status_adjoint_mismatch = 11
   integer, parameter, public :: status_not_finite = -2
   integer, parameter, public :: status_out_of_range = -3           ! x overflows or underflows
   integer, parameter, public :: status_no_memory = -4
   integer, parameter, public :: status_bad_matrix = -5
+  integer, parameter, public :: status_bad_argument = -6
 
   ! What the iteration needs next. docs/fortran.md says how to answer each.
   integer, parameter, public :: request_none = -1
@@ -34,6 +36,10 @@ module lsmr_settings
   integer, parameter, public :: request_storage = 7  ! a longer basis
   integer, parameter, public :: request_pause = 8    ! iteration pause_at is complete
   integer, parameter, public :: request_column_sweep = 9   ! a sweep of A^H: the next v, and A v
+  ! Only a job makes these.
+  integer, parameter, public :: request_yield = 10     ! its seconds are up
+  integer, parameter, public :: request_total = 11     ! sum `numbers` over all processes
+  integer, parameter, public :: request_largest = 12   ! the same, with the maximum
 
   integer, parameter, public :: method_lsmr = 0, method_lsqr = 1, method_hybrid = 2
 

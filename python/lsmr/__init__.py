@@ -4,16 +4,16 @@ Start with `solve`. `lsmr` and `lsqr` take the place of SciPy's functions of tho
 """
 
 from . import mpi, reference
-from ._adjoint import AdjointCheck, check_adjoint
-from ._backward_error import backward_error
-from ._codes import Status
-from ._dropins import lsmr, lsqr
-from ._native import build_info
-from ._operator import Operator
-from ._path import DampingPath, solve_path
-from ._plot import plot
-from ._result import ConvergenceWarning, History, Result, State
-from ._solver import Solver, solve
+from ._api.adjoint import AdjointCheck, check_adjoint
+from ._api.backward_error import backward_error
+from ._api.dropins import lsmr, lsqr
+from ._api.path import DampingPath, solve_path
+from ._api.plot import plot
+from ._api.results import ConvergenceWarning, History, Result, State
+from ._api.solver import Solver, solve
+from ._core.codes import Status
+from ._core.native import build_info
+from ._input.operators import Operator
 
 __version__ = "0.1.0"
 
@@ -42,5 +42,6 @@ __all__ = [
 
 # Pickles record this name, so the private modules stay free to move.
 for _public in (AdjointCheck, ConvergenceWarning, DampingPath, History, Operator, Result, Solver,
-                State, Status):  # fmt: skip
+                State, Status, backward_error, build_info, check_adjoint, lsmr, lsqr, plot, solve,
+                solve_path):  # fmt: skip
     _public.__module__ = __name__

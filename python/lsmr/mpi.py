@@ -7,19 +7,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _inputs
-from ._call import Memory as _Memory
-from ._call import read_arrays as _read_arrays
-from ._call import solve_system as _solve_system
-from ._group import Group as _Group
-from ._result import Result
-from ._settings import check_settings as _check_settings
-from ._system import System as _System
+from ._api import call as _call
+from ._api.results import Result
+from ._core.group import Group as _Group
+from ._input import arrays as _arrays
+from ._input import matrices as _matrices
+from ._input.options import check_options as _check_options
 
 __all__ = ["solve"]
 
 _SHARED_SETTINGS = (
     "atol", "btol", "conlim", "maxiter", "method", "reorthogonalize", "window", "restart",
+    "precondition",
 )  # fmt: skip
 
 
@@ -71,32 +70,26 @@ def solve(
     group = _Group(comm, MPI)
     try:
         fair_threads = group.fair_threads()
-        settings = _check_settings(**options)
+        settings = _check_options(**options, precondition=precondition)
         settings = settings._replace(threads=settings.threads or fair_threads)
-        if settings.keeps_u:
-            raise ValueError(
-                "reorthogonalize cannot include U under MPI, where that would take a second "
-                'all-reduce in each iteration; "v" saves as many iterations'
-            )
-        system = _System(A_local, settings.threads)
-        b = _inputs.as_vector("b_local", b_local, system.shape, 0)
-        arrays = _read_arrays(system.shape, b, x0, center, precondition)
+        source = _matrices.read_matrix(A_local)
+        b = _arrays.as_vector("b_local", b_local, source.shape, 0)
+        problem = _call.read_problem(source, b, damp, x0, center, weights, precondition)
         shared = {name: getattr(settings, name) for name in _SHARED_SETTINGS}
-        shared["the number of columns of A_local"] = system.shape[1]
-        shared["precondition"] = precondition if isinstance(precondition, str | None) else "P"
-        for name, value in (("damp", damp), ("x0", arrays.x0), ("center", arrays.center)):
-            shared[name] = None if value is None else _fingerprint(name, value)
-        dtype = _agree(group, shared, arrays.dtype_with(system), system.shape[0] > 0)
-        return _solve_system(system, arrays, settings, damp, weights, _Memory(), group, dtype)
+        shared["the number of columns of A_local"] = source.shape[1]
+        for name in ("damp", "x0", "center"):
+            value = getattr(problem, name)
+            shared[name] = None if value is None else _fingerprint(value)
+        dtype = _agree(group, shared, problem.dtype, source.shape[0] > 0)
+        plan = _matrices.make_plan(source, dtype, settings.threads)
+        return _call.solve_problem(plan, problem, settings, group)
     except BaseException as error:
         group.fail(error)
         raise
 
 
-def _fingerprint(name: str, value: Any) -> bytes:
-    array = _inputs.as_array(name, value)
-    _inputs.working_dtype(name, array.dtype)
-    return _hashlib.sha256(_inputs.native(array, _inputs.COMPLEX128).tobytes()).digest()
+def _fingerprint(value: Any) -> bytes:
+    return _hashlib.sha256(np.asarray(value, complex).tobytes()).digest()
 
 
 def _agree(

@@ -1,0 +1,182 @@
+"""`lsmr` and `lsqr` with SciPy's signatures, defaults and results."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._core.codes import MESSAGES, METHODS, Options
+from .._core.job import Job
+from .._core.native import Array
+from .._core.plan import norm
+from .._input import arrays
+from .._input.matrices import Source, dtype_of, make_plan, read_matrix
+from .results import NORMS
+
+# The options after the first four.
+_FIXED_OPTIONS = {
+    name: Options(method=METHODS[name], verify=False, lsqr_estimates=name == "lsqr")[4:]
+    for name in ("lsmr", "lsqr")
+}
+
+
+def lsmr(
+    A: Any,
+    b: ArrayLike,
+    damp: float = 0.0,
+    atol: float = 1e-6,
+    btol: float = 1e-6,
+    conlim: float = 1e8,
+    maxiter: int | None = None,
+    show: bool = False,
+    x0: ArrayLike | None = None,
+) -> tuple[Array, int, int, float, float, float, float, float]:
+    """Minimise ``‖b − Ax‖² + damp²‖x − x0‖²`` by LSMR, as `scipy.sparse.linalg.lsmr` does.
+
+    It computes in double precision, and only ``istop`` tells whether it converged.
+
+    Parameters
+    ----------
+    A : sparse matrix, array or operator, of shape (m, n)
+    b : array_like of shape (m,)
+    damp : float, optional
+        Its sign is ignored.
+    atol, btol, conlim : float, optional
+        As in `solve`.
+    maxiter : int, optional
+        The default is ``min(m, n)``.
+    show : bool, optional
+        Print a log of the iterations.
+    x0 : array_like of shape (n,), optional
+        The start, and the point that damping pulls toward.
+
+    Returns
+    -------
+    x : ndarray
+    istop : int
+        Why it stopped: one of `Status` 0 to 7.
+    itn : int
+        The number of iterations.
+    normr, normar, norma, conda, normx : float
+        Estimates of ``‖r‖``, ``‖Aᴴr‖``, ``‖A‖``, cond(A) and ``‖x‖``.
+    """
+    source = read_matrix(A)
+    limit = min(source.shape) if maxiter is None else arrays.as_count("maxiter", maxiter, 0)
+    x, _, outcome = _solve("lsmr", source, b, damp, atol, btol, conlim, limit, show, x0, None)
+    istop, itn, normr, normar, norma, conda, normx = outcome[:7]
+    return x, istop, itn, normr, normar, norma, conda, normx
+
+
+def lsqr(
+    A: Any,
+    b: ArrayLike,
+    damp: float = 0.0,
+    atol: float = 1e-6,
+    btol: float = 1e-6,
+    conlim: float = 1e8,
+    iter_lim: int | None = None,
+    show: bool = False,
+    calc_var: bool = False,
+    x0: ArrayLike | None = None,
+) -> tuple[Array, int, int, float, float, float, float, float, float, Array]:
+    """Minimise ``‖b − Ax‖² + damp²‖x − x0‖²`` by LSQR, as `scipy.sparse.linalg.lsqr` does.
+
+    Parameters
+    ----------
+    A, b, damp, atol, btol, conlim, show, x0
+        As in `lsmr`.
+    iter_lim : int, optional
+        The default is ``2·n``.
+    calc_var : bool, optional
+        Estimate ``var``.
+
+    Returns
+    -------
+    x, istop, itn
+        As in `lsmr`.
+    r1norm, r2norm : float
+        Estimates of ``‖b − Ax‖``, and of the same with the damping term.
+    anorm, acond, arnorm, xnorm : float
+        Estimates of the norm and the condition number of ``[A; damp·I]``, ``‖Aᴴr‖`` and ``‖x‖``.
+    var : ndarray
+        With ``calc_var``, an estimate of the diagonal of ``(AᴴA + damp²I)⁻¹``; otherwise zeros.
+        It is real and not negative. It covers only the directions that the iteration explored,
+        so it is often far too low, and is no basis for standard errors.
+    """
+    source = read_matrix(A)
+    var = np.zeros(source.shape[1])
+    limit = 2 * var.size if iter_lim is None else arrays.as_count("iter_lim", iter_lim, 0)
+    x, start, outcome = _solve(
+        "lsqr", source, b, damp, atol, btol, conlim, limit, show, x0, var if calc_var else None
+    )
+    istop, itn, r2norm, arnorm, anorm, acond, xnorm = outcome[:7]
+    r1norm = r2norm
+    if damp != 0 and r2norm > 0:
+        distance = xnorm if start is None else norm("x", x - start)
+        share = min(abs(arrays.as_real("damp", damp)) * distance / r2norm, 1.0)
+        r1norm *= math.sqrt((1 - share) * (1 + share))
+    if not itn:
+        anorm = acond = 0.0
+    return x, istop, itn, r1norm, r2norm, anorm, acond, arnorm, xnorm, var
+
+
+def _solve(
+    method: str,
+    A: Source,
+    b: Any,
+    damp: Any,
+    atol: Any,
+    btol: Any,
+    conlim: Any,
+    maxiter: int,
+    show: bool,
+    x0: Any,
+    variance: Array | None,
+) -> tuple[Array, Array | None, Any]:
+    """x, the start as an array, and the job's outcome."""
+    m, n = shape = A.shape
+    b = arrays.as_vector("b", b, shape, 0)
+    dtype = arrays.promote(arrays.COMPLEX128 if dtype_of(A).kind == "c" else arrays.FLOAT64, "b", b)
+    if x0 is not None:
+        x0 = arrays.as_vector("x0", x0, shape, 1)
+        dtype = arrays.promote(dtype, "x0", x0)
+        x0 = arrays.exact("x0", x0, dtype)
+    damp = abs(arrays.as_real("damp", damp))
+    atol, btol = arrays.as_size("atol", atol), arrays.as_size("btol", btol)
+    conlim = max(arrays.as_real("conlim", conlim), 0.0)
+    options = Options._make((atol, btol, conlim, maxiter) + _FIXED_OPTIONS[method])
+    if show:
+        options = options._replace(callback=_print_iteration)
+    with Job(make_plan(A, dtype, 0), options, arrays.exact("b", b, dtype), damp) as job:
+        if x0 is not None:
+            job.give("x0", n, 1, x0)
+            job.give("center", n, 1, x0)
+        if variance is not None:
+            job.give("variance", variance)
+        if show:
+            print(f"{method.upper()}: A is {m} x {n}, damp = {damp:g}")
+            print("atol = {:g}, btol = {:g}, conlim = {:g}, at most {} iterations".format(*options))
+            print(f"{'itn':>7}", *(f"{name:>11}" for name in NORMS))
+        job.run()
+        outcome = job.outcome(0)
+    if show:
+        istop, itn = outcome[:2]
+        if not _is_shown(itn):
+            _print_norms(*outcome[1:])
+        print(f"istop = {istop} after {itn} iterations. {MESSAGES[istop]}")
+    return job.x, x0, outcome
+
+
+def _is_shown(iteration: int) -> bool:
+    """The first ten, then every tenth, then every hundredth, and so on."""
+    return iteration > 0 and len(str(iteration).rstrip("0")) == 1
+
+
+def _print_iteration(x: Array, iteration: int, *norms: float) -> None:
+    if _is_shown(iteration):
+        _print_norms(iteration, *norms)
+
+
+def _print_norms(iteration: int, *norms: float) -> None:
+    print(f"{iteration:7}", *(f"{value:11.4e}" for value in norms[:5]))

@@ -1,0 +1,174 @@
+"""Many damping values from one bidiagonalisation."""
+
+from collections.abc import Sequence
+from typing import Any, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._core.native import Array
+from .._core.plan import norm
+from .._input import arrays
+from .._input.matrices import make_plan, read_matrix
+from .._input.options import check_options
+from .._pickles import Versioned
+from .call import read_problem, run
+from .plot import plot_l_curve
+from .results import Result
+
+_WHY_NOT = {
+    "precondition": "with x = P·y the bidiagonalisation depends on the damping",
+    "x0": "the starting residual would depend on the damping; the path starts at center",
+    "restart": "each damping value would restart from its own residual",
+    "damp": "the values are given in damps",
+}
+
+
+class DampingPath(Versioned, Sequence[Result]):
+    """The results of `solve_path`: a sequence of `Result`, in the order of ``damps``.
+
+    Attributes
+    ----------
+    damps : ndarray
+    residual_norms : ndarray
+        ``‖b − Ax‖`` for each, weighted if there are weights, and without the damping term.
+    solution_norms : ndarray
+        ``‖x − center‖`` for each. With ``residual_norms`` it makes the L-curve.
+    """
+
+    def __init__(
+        self, results: Sequence[Result], damps: Array, residual_norms: Array, solution_norms: Array
+    ) -> None:
+        self._results = tuple(results)
+        self.damps, self.residual_norms, self.solution_norms = damps, residual_norms, solution_norms
+
+    @overload
+    def __getitem__(self, index: int) -> Result: ...
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[Result]: ...
+    def __getitem__(self, index: int | slice) -> Result | Sequence[Result]:
+        return self._results[index]
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    def __repr__(self) -> str:
+        converged = sum(result.converged for result in self)
+        return f"DampingPath({len(self)} values, {converged} converged)"
+
+    def at(self, damp: float) -> Result:
+        """The result for one of ``damps``."""
+        matches = np.flatnonzero(self.damps == damp)
+        if not matches.size:
+            raise ValueError(f"damp={damp} is not one of this path's values")
+        return self[int(matches[0])]
+
+    def corner(self) -> float:
+        """The damping value at which the L-curve bends most sharply, on logarithmic axes.
+
+        Raises
+        ------
+        ValueError
+            If the curve has no such bend between the smallest and the largest value.
+        """
+        order = np.argsort(self.damps)
+        order = order[(self.residual_norms[order] > 0) & (self.solution_norms[order] > 0)]
+        points = np.log(self.residual_norms[order]) + 1j * np.log(self.solution_norms[order])
+        # Where points crowd together, their curvature is that of the rounding errors.
+        kept = list(range(min(1, len(points))))
+        for i in range(1, len(points)):
+            if abs(points[i] - points[kept[-1]]) > 0.002 * abs(points[-1] - points[0]):
+                kept.append(i)
+        steps = np.diff(points[kept])
+        turns = np.angle(steps[1:] / steps[:-1]) / (abs(steps[1:]) + abs(steps[:-1]))
+        if not (turns > 0).any():
+            raise ValueError("the L-curve has no corner; widen damps, or use discrepancy()")
+        return float(self.damps[order[kept[1 + int(np.argmax(turns))]]])
+
+    def discrepancy(self, noise: float, factor: float = 1.0) -> float:
+        """The largest damping value for which ``‖b − Ax‖ <= factor·noise``.
+
+        Parameters
+        ----------
+        noise : float
+            The norm of the error in b. For m entries of standard deviation σ it is about σ√m.
+        factor : float, optional
+            A margin of safety, commonly 1 to 1.1.
+
+        Raises
+        ------
+        ValueError
+            If no value fits b that closely.
+        """
+        goal = arrays.as_size("noise", noise) * arrays.as_size("factor", factor)
+        fitting = self.damps[self.residual_norms <= goal]
+        if not fitting.size:
+            raise ValueError(
+                f"no damping value brings ‖b − Ax‖ down to the noise, {goal:g}; the least is "
+                f"{self.residual_norms.min(initial=np.inf):g}, so add smaller damps"
+            )
+        return float(fitting.max())
+
+    def plot(self, mark: float | None = None) -> Any:
+        """Draw the L-curve with matplotlib, and return the figure.
+
+        Parameters
+        ----------
+        mark : float, optional
+            One of ``damps`` to ring, such as ``path.corner()``.
+        """
+        if mark is not None:
+            self.at(mark)
+        return plot_l_curve(self.damps, self.residual_norms, self.solution_norms, mark)
+
+
+def solve_path(
+    A: Any,
+    b: ArrayLike,
+    damps: ArrayLike,
+    *,
+    weights: ArrayLike | None = None,
+    center: ArrayLike | None = None,
+    **options: Any,
+) -> DampingPath:
+    """Solve the damped problem for many damping values, at about the cost of the hardest.
+
+    All values share the products with A. Each takes three n-vectors, and stops by its own rule.
+
+    Parameters
+    ----------
+    A : sparse matrix, array or operator, of shape (m, n)
+    b : array_like of shape (m,)
+    damps : array_like
+        The damping values, in any order.
+    weights, center, **options
+        As in `solve`, except ``x0``, ``precondition`` and ``restart``, under which the values
+        could not share their work.
+
+    Returns
+    -------
+    DampingPath
+    """
+    for name, reason in _WHY_NOT.items():
+        if options.pop(name, None) is not None:
+            raise ValueError(f"solve_path cannot take {name}: {reason}")
+    settings = check_options(**options)
+    given = arrays.as_array("damps", damps)
+    if given.ndim != 1:
+        raise ValueError(
+            f"damps must be a list of numbers, but has shape {given.shape}; damping by column "
+            "changes the bidiagonalisation, so it cannot be shared"
+        )
+    values = np.array([arrays.as_size("damps", value) for value in given.tolist()])
+    source = read_matrix(A)
+    problem = read_problem(source, b, 0.0, None, center, weights, None)
+    if problem.b.ndim != 1:
+        raise ValueError(
+            f"b has shape {problem.b.shape}, but solve_path takes one right-hand side, since the "
+            "bidiagonalisation depends on b"
+        )
+    plan = make_plan(source, problem.dtype, settings.threads)
+    _, results, misfits = run(plan, problem, settings, values)
+    origin = problem.center if values.any() else None
+    sizes = [r.normx if origin is None else norm("x", r.x - origin) for r in results]
+    return DampingPath(results, values, np.array(misfits), np.array(sizes))

@@ -1,0 +1,135 @@
+"""What a solve hands back."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from .._core.native import Array
+from .._pickles import Versioned
+
+NORMS = ("normr", "normar", "norma", "conda", "normx")
+
+
+class ConvergenceWarning(UserWarning):
+    """A solve ended without meeting its tolerances."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class History(Versioned, Mapping[str, Array]):
+    """The norms of `Result` after each iteration, as the recurrences estimate them.
+
+    ``history.normr`` and ``history["normr"]`` are the same array.
+    """
+
+    normr: Array
+    normar: Array
+    norma: Array
+    conda: Array
+    normx: Array
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in NORMS:
+            raise KeyError(name)
+        return np.asarray(getattr(self, name))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(NORMS)
+
+    def __len__(self) -> int:
+        return len(NORMS)
+
+    def __repr__(self) -> str:
+        return f"History({len(self.normr)} iterations of {', '.join(NORMS)})"
+
+
+@dataclass(frozen=True, eq=False)
+class State(Versioned):
+    """What a callback sees after an iteration.
+
+    Attributes
+    ----------
+    x : ndarray
+        The current iterate. It is a read-only copy, which the callback may keep.
+    iterations : int
+        The number of iterations done.
+    normr, normar, norma, conda, normx : float
+        As in `Result`, but as the recurrences estimate them.
+    index : int
+        Which column of b, or which damping value of a path, this is. Otherwise 0.
+    """
+
+    x: Array
+    iterations: int
+    normr: float
+    normar: float
+    norma: float
+    conda: float
+    normx: float
+    index: int = 0
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Versioned):
+    """The outcome of a solve.
+
+    If b has k > 1 columns, ``x`` has shape (n, k) and each other field is an array of length k.
+
+    Attributes
+    ----------
+    x : ndarray
+        The solution, or the last iterate.
+    converged : bool
+        Whether the residual recomputed from ``x`` meets a stopping rule, to rounding.
+    status : Status
+        Why the solve ended.
+    message : str
+        The same, in words.
+    iterations : int
+        The number of iterations.
+    normr, normar : float
+        ``‖r‖`` and ``‖Aᴴr‖``, recomputed from ``x``. With damping or weights they belong to
+        the damped, weighted problem.
+    norma, conda : float
+        Estimates of the Frobenius norm and the condition number of A. Both can be far too low.
+    normx : float
+        ``‖x‖``.
+    history : History or None
+        The norms after each iteration, if ``history=True``.
+    """
+
+    # A field is a scalar or an array according to the shape of b, which types cannot express.
+    x: Array
+    converged: Any
+    status: Any
+    message: Any
+    iterations: Any
+    normr: Any
+    normar: Any
+    norma: Any
+    conda: Any
+    normx: Any
+    history: Any = None
+
+    def __repr__(self) -> str:
+        x = f"x=<{self.x.dtype} {self.x.shape}>"
+        if self.x.ndim == 2:
+            done = f"{np.count_nonzero(self.converged)} of {self.x.shape[1]}"
+            return f"Result(converged={done}, iterations<={max(self.iterations, default=0)}, {x})"
+        return (
+            f"Result(converged={self.converged}, status={self.status.name}, "
+            f"iterations={self.iterations}, normr={self.normr:.3g}, normar={self.normar:.3g}, {x})"
+        )
+
+
+def stack_results(results: Sequence[Result], x: Array, with_history: bool) -> Result:
+    """One Result for the columns of x."""
+    dtypes = {"converged": bool, "status": int, "iterations": int, "message": str}
+    columns: dict[str, Any] = {
+        field.name: np.array([getattr(r, field.name) for r in results], dtypes.get(field.name))
+        for field in fields(Result)[1:-1]
+    }
+    if with_history:
+        columns["history"] = np.fromiter((r.history for r in results), object, len(results))
+    return Result(x, **columns)

@@ -1,0 +1,204 @@
+"""The main front door: `solve`, and `Solver` for many solves with one A."""
+
+from collections.abc import Callable
+from typing import Any, Literal
+
+from numpy.typing import ArrayLike
+
+from .._core.native import DType
+from .._core.plan import Entries, Plan
+from .._input.matrices import Source, copied, dtype_of, make_plan, read_matrix, restore_entries
+from .._input.operators import Operator
+from .._input.options import check_options, check_threads
+from .._pickles import stamped, unstamped
+from .call import read_problem, solve_problem
+from .results import Result, State
+
+
+def solve(
+    A: Any,
+    b: ArrayLike,
+    *,
+    damp: ArrayLike = 0.0,
+    x0: ArrayLike | None = None,
+    atol: float = 1e-8,
+    btol: float = 1e-8,
+    conlim: float = 1e8,
+    maxiter: int | None = None,
+    callback: Callable[[State], object] | None = None,
+    history: bool = False,
+    threads: int | None = None,
+    method: Literal["lsmr", "lsqr", "hybrid"] = "lsmr",
+    reorthogonalize: Literal["v", "u", "both", "partial"] | None = None,
+    window: int | None = None,
+    restart: int | None = None,
+    progress: bool = False,
+    time_limit: float | None = None,
+    precondition: Any = None,
+    weights: ArrayLike | None = None,
+    center: ArrayLike | None = None,
+    copy: bool = True,
+) -> Result:
+    """Minimise ``Σ weights·|b − Ax|² + ‖damp·(x − center)‖²``.
+
+    If many x do, and there is no preconditioner, the one nearest ``x0`` is returned.
+
+    Parameters
+    ----------
+    A : sparse matrix, array or operator, of shape (m, n)
+        An operator is any object with ``shape``, ``matvec`` and ``rmatvec``.
+    b : array_like of shape (m,) or (m, k)
+        One right-hand side, or k of them. Shape (m, 1) counts as (m,).
+    damp : float or array_like of shape (n,), optional
+        The damping, for all columns or for each.
+    x0 : array_like of shape (n,) or (n, k), optional
+        Where to start. It does not change the problem. The default is ``center``.
+    atol, btol : float, optional
+        The relative accuracy of A and of b. The solve stops when
+        ``‖r‖ <= btol·‖b‖ + atol·‖A‖·‖x‖`` or ``‖Aᴴr‖ <= atol·‖A‖·‖r‖``. In single precision the
+        default becomes 4.8e-7.
+    conlim : float, optional
+        Stop when the estimate of cond(A) reaches this. 0 means never.
+    maxiter : int, optional
+        The default is ``10·min(m, n) + 1000``.
+    callback : callable, optional
+        Called with a `State` after each iteration. It may raise `StopIteration` to end the solve.
+    history : bool, optional
+        Keep the norms of every iteration in ``result.history``.
+    threads : int, optional
+        The most threads to use. The same number gives the same bits. The default follows the CPU
+        affinity, ``OMP_NUM_THREADS`` and threadpoolctl.
+    method : {"lsmr", "lsqr", "hybrid"}, optional
+        ``"hybrid"`` returns LSQR's iterate, and stops when LSMR's would.
+    reorthogonalize : {"v", "u", "both", "partial"}, optional
+        Keep these vectors of the bidiagonalisation orthogonal, for fewer but dearer iterations.
+    window : int, optional
+        Reorthogonalise against only this many vectors. Alone, it implies ``"v"``.
+    restart : int, optional
+        Start afresh from x after this many iterations. Alone, it implies ``"v"``.
+    progress : bool, optional
+        Show a progress bar. It needs tqdm.
+    time_limit : float, optional
+        Stop after this many seconds, with the current x.
+    precondition : {"columns", "cholesky", "auto"} or operator of shape (n, n), optional
+        Solve for y in ``x = P·y``. The problem, and the meaning of every result, stay the same.
+    weights : array_like of shape (m,), optional
+        A weight for each row.
+    center : array_like of shape (n,) or (n, k), optional
+        The point that damping pulls x toward. The default is 0.
+    copy : bool, optional
+        False forbids copying A into a faster layout.
+
+    Returns
+    -------
+    Result
+        Its type is that of A, b, ``x0`` and ``center`` together: float32, float64, complex64 or
+        complex128. Integers count as float64.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the solve did not converge, unless the callback stopped it.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For bad input, which the message names.
+    OverflowError
+        If x is too large or too small for its type.
+
+    Examples
+    --------
+    >>> import lsmr
+    >>> (9 * lsmr.solve([[1, 0], [0, 2], [1, 1]], [1, 2, 4]).x).round(6)
+    array([17., 11.])
+    """
+    options = check_options(
+        atol=atol, btol=btol, conlim=conlim, maxiter=maxiter, method=method,
+        reorthogonalize=reorthogonalize, window=window, restart=restart, precondition=precondition,
+        callback=callback, history=history, progress=progress, time_limit=time_limit,
+        threads=threads, copy=copy,
+    )  # fmt: skip
+    source = read_matrix(A)
+    problem = read_problem(source, b, damp, x0, center, weights, precondition)
+    return solve_problem(make_plan(source, problem.dtype, options.threads), problem, options)
+
+
+class Solver:
+    """Check and lay out A once, for many solves.
+
+    It also keeps the last Cholesky factor, for solves with the same ``damp`` and ``weights``.
+    Several threads may use one Solver at the same time.
+
+    Parameters
+    ----------
+    A : sparse matrix, array or operator
+    threads : int, optional
+        The default for its solves.
+    copy : bool, optional
+        By default a Solver has its own copy of a matrix, so later changes to A do not reach it.
+        With False, each solve checks and uses A as it then is, and nothing is copied.
+
+    Attributes
+    ----------
+    shape : (int, int)
+    """
+
+    def __init__(self, A: Any, *, threads: int | None = None, copy: bool = True) -> None:
+        self._set_up(A, read_matrix(A), threads, copy)
+
+    def _set_up(self, A: Any, source: Source, threads: int | None, copy: bool) -> None:
+        self._threads, self._copy, self.shape = check_threads(threads), bool(copy), source.shape
+        self._source = copied(source) if copy else None
+        # What a pickle holds: the user's object, unless there are entries of our own.
+        self._given = None if isinstance(self._source, Entries) else A
+        self._plans: dict[DType, Plan] = {}
+        self._plan(self._source or source, dtype_of(source))
+
+    def _plan(self, source: Source, dtype: DType) -> Plan:
+        if isinstance(source, Operator):
+            return make_plan(source, dtype, self._threads)
+        if dtype not in self._plans:
+            # Without a copy, a plan with no matrix keeps the factor between solves.
+            kept = source if self._copy else Operator(self.shape, abs, abs)
+            self._plans[dtype] = make_plan(kept, dtype, self._threads, keep=True)
+        if self._copy:
+            return self._plans[dtype]
+        plan = make_plan(source, dtype, self._threads)
+        plan.inherit(self._plans[dtype])
+        return plan
+
+    def solve(
+        self,
+        b: ArrayLike,
+        *,
+        damp: ArrayLike = 0.0,
+        x0: ArrayLike | None = None,
+        center: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
+        precondition: Any = None,
+        **options: Any,
+    ) -> Result:
+        """Solve for b. It takes every keyword of `lsmr.solve`."""
+        settings = check_options(**{"copy": self._copy, **options}, precondition=precondition)
+        source = self._source or read_matrix(self._given)
+        if source.shape != self.shape:
+            raise ValueError(f"A has changed shape, from {self.shape} to {source.shape}")
+        problem = read_problem(source, b, damp, x0, center, weights, precondition)
+        plan = self._plan(source, problem.dtype)
+        result = solve_problem(plan, problem, settings)
+        if plan.callbacks is None and not self._copy:
+            self._plans[problem.dtype].inherit(plan)
+        return result
+
+    def __repr__(self) -> str:
+        return f"Solver(shape={self.shape})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        A = self._source._asdict() if isinstance(self._source, Entries) else self._given
+        return stamped({"A": A, "threads": self._threads or None, "copy": self._copy})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        fields = unstamped(state)
+        A = fields.pop("A")
+        self._set_up(A, restore_entries(**A) if type(A) is dict else read_matrix(A), **fields)

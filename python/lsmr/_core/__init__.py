@@ -1,0 +1,1 @@
+"""Talks to the Fortran core, which makes every decision."""

@@ -1,0 +1,54 @@
+"""The exceptions for the core's faults, whose codes are in lsmr_plan_settings.f90."""
+
+from .native import DType
+
+NOT_FINITE, OUT_OF_RANGE, NO_MEMORY, BAD_MATRIX, BAD_ARGUMENT = range(-2, -7, -1)
+_PRECONDITION, _BASIS, _INDICES, _STARTS, _ANSWER = 7, 8, 9, 10, 100
+_ARGUMENTS = dict(enumerate(("A", "b", "x0", "center", "weights", "damp"), 1))
+
+_TEXTS = {
+    (BAD_MATRIX, _STARTS): (
+        "{A}.indptr must have one more entry than there are rows, or columns for CSC. It must "
+        "begin at 0, never decrease, end within {A}.indices and {A}.data, and not change during "
+        "a solve"
+    ),
+    (BAD_MATRIX, _INDICES): "{A}.indices has an index out of range",
+    (BAD_ARGUMENT, _PRECONDITION): (
+        'precondition="cholesky" needs all the entries of A in one process, which an operator or '
+        'an MPI block does not give, and fewer than 2**31 of them; use "columns"'
+    ),
+    (BAD_ARGUMENT, _BASIS): (
+        "reorthogonalize cannot include U under MPI, where that would take a second all-reduce in "
+        'each iteration; "v" saves as many iterations'
+    ),
+    (NOT_FINITE, 6): "damp must be finite",
+    (OUT_OF_RANGE, 0): "x is out of the range of {dtype}; rescale A or b",
+    (NOT_FINITE, 0): (
+        "the iteration overflowed {dtype}: the entries of A, damp, weights and x0 span too wide a "
+        "range"
+    ),
+    (NOT_FINITE, _ANSWER + 1): "the operator returned NaN or inf, in A.matvec",
+    (NOT_FINITE, _ANSWER + 2): "the operator returned NaN or inf, in A.rmatvec",
+    (NOT_FINITE, _ANSWER + 3): "the result of precondition.matvec contains NaN or inf",
+    (NOT_FINITE, _ANSWER + 4): "the result of precondition.rmatvec contains NaN or inf",
+    (NOT_FINITE, _ANSWER + 6): "the products of A hold NaN or inf on some rank",
+    (NO_MEMORY, 0): "no memory for the vectors of the solve",
+    (NO_MEMORY, 1): "no memory to lay out {A}; pass copy=False to work on it in place",
+    (NO_MEMORY, _PRECONDITION): 'no memory for the Cholesky factor; try precondition="columns"',
+    (NO_MEMORY, _BASIS): (
+        "no memory for a longer reorthogonalisation basis; keep fewer vectors, for example with "
+        "window=20"
+    ),
+}
+_OF_AN_ARGUMENT = {
+    NOT_FINITE: "{name} contains NaN or inf",
+    BAD_ARGUMENT: "{name} must not be negative",
+    OUT_OF_RANGE: "{name} are out of the range of {dtype}; rescale them",
+}
+
+
+def exception_for(status: int, blame: int, dtype: DType, matrix: str = "A") -> Exception:
+    text = _TEXTS.get((status, blame)) or _OF_AN_ARGUMENT[status]
+    name = matrix if blame == 1 else _ARGUMENTS.get(blame)
+    kind = MemoryError if status == NO_MEMORY else ValueError if blame else OverflowError
+    return kind(text.format(A=matrix, name=name, dtype=dtype))

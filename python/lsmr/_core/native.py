@@ -1,0 +1,76 @@
+"""Loads the build of the Fortran extension that suits this processor."""
+
+import os
+from functools import partial
+from importlib import import_module
+from importlib.util import find_spec
+from operator import attrgetter
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+DType = np.dtype[Any]
+
+_BUILDS = ("portable", "avx2", "avx512")
+
+
+def _choose_build() -> tuple[str, list[str]]:
+    level = import_module("lsmr._core_portable").cpu_level()
+    usable = [name for name in _BUILDS[: level + 1] if find_spec(f"lsmr._core_{name}")]
+    chosen = os.environ.get("LSMR_KERNELS") or usable[-1]
+    if chosen not in usable:
+        raise ImportError(f"LSMR_KERNELS={chosen}, but this processor and build offer {usable}")
+    return chosen, usable
+
+
+_build, _usable_builds = _choose_build()
+core: Any = import_module(f"lsmr._core_{_build}")
+
+# The entry points of each precision.
+ENTRIES: dict[DType, Any] = {
+    np.dtype(code): SimpleNamespace(
+        **{name[2:]: entry for name, entry in vars(core).items() if name[:2] == letter + "_"}
+    )
+    for code, letter in zip("fdFD", "sdcz", strict=True)
+}
+
+_NULL = np.zeros(1, np.int64)
+
+# What the core has learnt of the load on the machine.
+GOVERNOR = _NULL.copy()
+core.new_governor(GOVERNOR)
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=core.release_threads)
+
+
+class Handle:
+    """Owns an object of the core, and so must hold every array that the object points into."""
+
+    def __init__(self, free: Any) -> None:
+        self.word = word = _NULL.copy()
+        self.free = partial(free, word)
+
+    # No bytecode runs in this finaliser, so a Ctrl-C can neither be lost in it nor cut it short.
+    __del__ = property(attrgetter("free"))
+    free: Any = tuple
+
+
+def default_threads() -> int:
+    return int(core.thread_limits()[1])
+
+
+def build_info() -> dict[str, Any]:
+    """Describe the compiled core.
+
+    Returns
+    -------
+    dict
+        ``kernels`` is the instruction set in use, ``available`` lists those that the environment
+        variable ``LSMR_KERNELS`` may name here, and ``openmp`` says whether there are threads.
+    """
+    has_openmp = bool(core.thread_limits()[0])
+    return {"kernels": _build, "available": list(_usable_builds), "openmp": has_openmp}

@@ -1,0 +1,94 @@
+"""A, as the core holds it: checked, laid out, and with its last factor."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from .faults import NO_MEMORY, exception_for
+from .native import ENTRIES, GOVERNOR, Array, DType, Handle
+
+_BLOCK_WIDTH = 16
+
+
+class Entries(NamedTuple):
+    """A matrix as compressed or dense lines. The core checks the indices."""
+
+    shape: tuple[int, int]
+    by_columns: bool
+    values: Array  # for a dense matrix, one row for each line
+    starts: Array | None = None
+    indices: Array | None = None
+
+
+class Callbacks(Protocol):
+    """An operator's two products in one working type."""
+
+    shape: tuple[int, int]
+    has_blocks: bool
+    accuracy: float  # of the coarsest result so far
+
+    @property
+    def functions(self) -> tuple[Callable[[Array], Any], Callable[[Array], Any]]: ...
+    def conform(self, y: Any, adjoint: bool) -> Array: ...
+    def multiply(self, x: Array, adjoint: bool) -> Array: ...
+
+
+class Plan(Handle):
+    """The arrays of `A` must be native and of this type. With `keep`, they will not change."""
+
+    def __init__(
+        self, A: Entries | Callbacks, dtype: DType, threads: int, keep: bool, name: str = "A"
+    ) -> None:
+        self.core = core = ENTRIES[dtype]
+        Handle.__init__(self, core.free_plan)
+        self.dtype, self.shape, self.name, self._source = dtype, A.shape, name, A
+        self.callbacks: Callbacks | None = None
+        word, (m, n) = self.word, A.shape
+        if not isinstance(A, Entries):
+            self.callbacks, width = A, _BLOCK_WIDTH if A.has_blocks else 1
+            status, blame = core.plan_operator(word, GOVERNOR, m, n, width), 0
+        else:
+            _, by_columns, values, starts, indices = A
+            if indices is None:
+                make, arrays = core.plan_dense, (values,)
+            else:
+                make = core.plan_compressed_i4 if indices.itemsize == 4 else core.plan_compressed_i8
+                arrays = starts, indices, values  # type: ignore[assignment]
+            status, blame = make(word, GOVERNOR, m, n, by_columns, keep, threads, *arrays)
+        if status:
+            raise exception_for(status, blame, dtype, name)
+
+    def inherit(self, earlier: "Plan") -> None:
+        """Takes over the other's factor, which is used if the two have the same A."""
+        self.core.inherit(self.word, earlier.word)
+
+    def multiply(self, x: Array, adjoint: bool) -> Array:
+        """A x or Aᴴx, outside any solve."""
+        if self.callbacks is not None:
+            y = self.callbacks.multiply(x.copy(), adjoint).copy()
+            norm(f"the result of {self.name}.{'r' * adjoint}matvec", y)
+            return y
+        y = np.empty(self.shape[adjoint], self.dtype)
+        if self.core.multiply(self.word, adjoint, x.copy(), y):
+            raise exception_for(NO_MEMORY, 0, self.dtype)
+        return y
+
+
+def norm(name: str, vector: Array) -> float:
+    """‖vector‖, without overflow or underflow on the way."""
+    fraction, exponent = ENTRIES[vector.dtype].measure(vector)
+    if fraction < 0:
+        raise ValueError(f"{name} contains NaN or inf")
+    return math.ldexp(fraction, exponent)
+
+
+def compress(shape: tuple[int, int], rows: Array, columns: Array, values: Array) -> Entries:
+    """Sorts coordinates, which must be in range, into rows."""
+    core = ENTRIES[values.dtype]
+    starts = np.empty(shape[0] + 1, rows.dtype)
+    indices, by_row = np.empty_like(columns), np.empty_like(values)
+    sort = core.compress_i4 if rows.itemsize == 4 else core.compress_i8
+    sort(shape[0], rows, columns, values, starts, indices, by_row)
+    return Entries(shape, False, by_row, starts, indices)

@@ -1,0 +1,1 @@
+"""Turns what people pass into exact arrays, entries or callbacks, or says what is wrong."""

@@ -1,0 +1,153 @@
+"""The one place that turns a user's A into entries or two callbacks."""
+
+from typing import Any
+
+import numpy as np
+
+from .._core.native import Array, DType
+from .._core.plan import Entries, Plan, compress
+from . import arrays
+from .operators import Operator, Products, wrap_operator
+
+Source = Entries | Operator
+
+_INT32, _INT64 = np.dtype(np.int32), np.dtype(np.int64)
+
+
+def read_matrix(A: Any, name: str = "A") -> Source:
+    """A as entries wherever it has them. The caller's arrays are borrowed if they will do."""
+    if isinstance(A, np.ndarray):
+        return _dense(name, A)
+    if hasattr(A, "asformat"):
+        return _pydata_sparse(name, A) if hasattr(A, "fill_value") else _scipy_sparse(name, A)
+    if type(A).__name__ == "MatrixLinearOperator" and type(A).__module__.startswith("scipy."):
+        return read_matrix(A.A, name)
+    if hasattr(A, "matvec"):
+        return wrap_operator(name, A)
+    if _is_sparse_frame(A):
+        return _scipy_sparse(name, A.sparse.to_coo())
+    return _dense(name, A)
+
+
+def read_preconditioner(value: Any, n: int) -> Source:
+    P = read_matrix(value, "precondition")
+    if P.shape != (n, n):
+        raise ValueError(f"precondition has shape {P.shape}, but must have shape {(n, n)}")
+    return copied(P)
+
+
+def restore_entries(
+    shape: tuple[int, int], by_columns: bool, values: Array, starts: Any, indices: Any
+) -> Entries:
+    """From a pickle, which may have been written on a machine of another kind."""
+    if starts is None:
+        return _dense("A", values.T if by_columns else values)
+    return _compressed("A", shape, by_columns, values, starts, indices)
+
+
+def copied(A: Source) -> Source:
+    if isinstance(A, Operator):
+        return A
+    return Entries._make(field.copy() if isinstance(field, np.ndarray) else field for field in A)
+
+
+def dtype_of(A: Source) -> DType:
+    return arrays.working_dtype("A", A.dtype if isinstance(A, Operator) else A.values.dtype)
+
+
+def make_plan(A: Source, dtype: DType, threads: int, keep: bool = False, name: str = "A") -> Plan:
+    """With `keep`, nothing will change the arrays of A."""
+    if isinstance(A, Operator):
+        return Plan(Products(name, A, dtype), dtype, threads, keep, name)
+    values = arrays.exact(name, A.values, dtype)
+    return Plan(A if values is A.values else A._replace(values=values), dtype, threads, keep, name)
+
+
+def _is_sparse_frame(A: Any) -> bool:
+    is_sparse = hasattr(A, "columns") and hasattr(getattr(A, "sparse", None), "to_coo")
+    return is_sparse and all(dtype.fill_value == 0 for dtype in A.dtypes)
+
+
+def _shape_of(name: str, A: Any) -> tuple[int, int]:
+    shape = A.shape
+    if len(shape) != 2:
+        raise ValueError(
+            f"{name} must be a 2-D array, a sparse matrix, or an operator with shape, matvec and "
+            f"rmatvec, but has shape {shape}"
+        )
+    return int(shape[0]), int(shape[1])
+
+
+def _dense(name: str, A: Any) -> Entries:
+    array = arrays.as_array(name, A)
+    arrays.working_dtype(name, array.dtype)
+    shape = _shape_of(name, array)
+    by_columns = array.flags.f_contiguous and not array.flags.c_contiguous
+    return Entries(shape, by_columns, array.T if by_columns else array)
+
+
+def _scipy_sparse(name: str, A: Any) -> Entries:
+    shape, form = _shape_of(name, A), A.format
+    if form in ("csr", "csc"):
+        return _compressed(name, shape, form == "csc", A.data, A.indptr, A.indices)
+    if form == "coo":
+        return _coordinates(name, shape, A.row, A.col, A.data)
+    if form == "bsr":
+        # SciPy's conversion follows the indices without looking at them.
+        blocks = shape[0] // A.blocksize[0], shape[1] // A.blocksize[1]
+        pattern = _compressed(name, blocks, False, np.zeros(len(A.data)), A.indptr, A.indices)
+        make_plan(pattern, arrays.FLOAT64, 1, name=name)
+    return _scipy_sparse(name, A.tocsr())
+
+
+def _pydata_sparse(name: str, A: Any) -> Entries:
+    shape = _shape_of(name, A)
+    if A.fill_value != 0:
+        raise ValueError(f"{name} has fill_value {A.fill_value}, but must have 0; use todense()")
+    coo = A.asformat("coo")
+    return _coordinates(name, shape, coo.coords[0], coo.coords[1], coo.data)
+
+
+def _is_plain(indices: Any) -> bool:
+    """The usual case, for which small solves cannot afford the whole check."""
+    is_int32 = type(indices) is np.ndarray and indices.dtype is _INT32
+    return is_int32 and indices.ndim == 1 and indices.flags.carray
+
+
+def _index_arrays(name: str, largest: int, first: Array, second: Array) -> tuple[Array, Array]:
+    """Both in one index type, wide enough that no index can change on the way."""
+    dtype = _INT32 if largest < 2**31 - 1 else _INT64
+    for array in (first, second):
+        if not isinstance(array, np.ndarray) or array.dtype.kind not in "iu" or array.ndim != 1:
+            raise ValueError(f"the index arrays of {name} must be 1-D arrays of integers")
+        if array.dtype != _INT32 and not np.can_cast(array.dtype, _INT32):
+            dtype = _INT64
+    return arrays.native(first, dtype), arrays.native(second, dtype)
+
+
+def _compressed(
+    name: str,
+    shape: tuple[int, int],
+    by_columns: bool,
+    values: Array,
+    starts: Array,
+    indices: Array,
+) -> Entries:
+    if values.ndim != 1:
+        raise ValueError(f"{name}.data must be 1-D, but has shape {values.shape}")
+    if not (_is_plain(starts) and _is_plain(indices) and shape[0] + shape[1] < 2**31 - 1):
+        starts, indices = _index_arrays(name, max(shape), starts, indices)
+    return Entries(shape, by_columns, values, starts, indices)
+
+
+def _coordinates(
+    name: str, shape: tuple[int, int], rows: Array, columns: Array, values: Array
+) -> Entries:
+    rows, columns = _index_arrays(name, max(*shape, values.size), rows, columns)
+    if not rows.shape == columns.shape == values.shape:
+        raise ValueError(f"the rows, columns and values of {name} differ in length")
+    for axis, indices, length in (("row", rows, shape[0]), ("column", columns, shape[1])):
+        if indices.size and (indices.min() < 0 or indices.max() >= length):
+            raise ValueError(f"{name} has a {axis} index out of range [0, {length})")
+    values = arrays.exact(name, values, arrays.working_dtype(name, values.dtype))
+    return compress(shape, rows, columns, values)

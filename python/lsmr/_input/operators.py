@@ -1,0 +1,157 @@
+"""Operators: A given only by its products."""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from .._core.native import Array, DType
+from .._pickles import Versioned
+from . import arrays
+
+Product = Callable[[Array], Any]
+
+
+class Operator(Versioned):
+    """A linear operator made from two functions.
+
+    Each function gets an array of its own, which it may change, keep or return.
+
+    Parameters
+    ----------
+    shape : (int, int)
+        (m, n).
+    matvec : callable
+        Takes v of shape (n,) and returns ``A @ v``.
+    rmatvec : callable
+        Takes u of shape (m,) and returns ``Aᴴ @ u``, with the conjugate transpose.
+    dtype : dtype, optional
+        The type of A's entries. A real operator is only ever given real vectors.
+    matmat, rmatmat : callable, optional
+        The same products for 2-D blocks of vectors. With both, many right-hand sides share calls.
+    """
+
+    def __init__(
+        self,
+        shape: tuple[int, int],
+        matvec: Product,
+        rmatvec: Product,
+        dtype: DTypeLike = float,
+        *,
+        matmat: Product | None = None,
+        rmatmat: Product | None = None,
+    ) -> None:
+        try:
+            m, n = map(operator.index, shape)
+        except (TypeError, ValueError):
+            raise ValueError(f"shape must be two integers, not {shape!r}") from None
+        if m < 0 or n < 0:
+            raise ValueError(f"shape must not be negative, but is {shape}")
+        functions = {"matvec": matvec, "rmatvec": rmatvec, "matmat": matmat, "rmatmat": rmatmat}
+        for name, function in functions.items():
+            if not callable(function) and (function is not None or name.endswith("vec")):
+                raise TypeError(f"{name} must be callable, not {type(function).__name__}")
+        self.shape = (m, n)
+        self.matvec, self.rmatvec = matvec, rmatvec
+        self.matmat, self.rmatmat = matmat, rmatmat
+        self.dtype = np.dtype(dtype)
+        arrays.working_dtype("the operator", self.dtype)
+
+    def __repr__(self) -> str:
+        return f"Operator(shape={self.shape}, dtype={self.dtype})"
+
+
+def wrap_operator(name: str, A: Any) -> Operator:
+    if isinstance(A, Operator):
+        return A
+    for attribute in ("shape", "rmatvec"):
+        if not hasattr(A, attribute):
+            raise TypeError(f"{name} has matvec but no {attribute}; an operator needs both")
+    dtype = getattr(A, "dtype", None)
+    wrapped = Operator(
+        A.shape,
+        _product(A, "matvec"),
+        _product(A, "rmatvec"),
+        float if dtype is None else dtype,
+        matmat=_block_product(A, "matmat"),
+        rmatmat=_block_product(A, "rmatmat"),
+    )
+    if dtype is None:
+        wrapped.dtype = np.asarray(A.matvec(np.zeros(wrapped.shape[1]))).dtype
+    return wrapped
+
+
+def _product(A: Any, name: str) -> Product:
+    """The user's own function, if SciPy only wraps it in checks that `Products` makes anyway."""
+    is_wrapper = type(A).__name__ == "_CustomLinearOperator" and name not in vars(A)
+    inner = getattr(A, f"_CustomLinearOperator__{name}_impl", None) if is_wrapper else None
+    product: Product = getattr(A, name) if inner is None else inner
+    return product
+
+
+def _block_product(A: Any, name: str) -> Product | None:
+    """SciPy and PyLops fill in a missing matmat with a loop that hands matvec 2-D columns."""
+    inherited = getattr(getattr(type(A), "_" + name, None), "__qualname__", "")
+    if inherited.startswith("LinearOperator."):
+        return None
+    if getattr(A, f"_CustomLinearOperator__{name}_impl", True) is None:
+        return None
+    return getattr(A, name, None)
+
+
+class Products:
+    """An operator's products in one working type, with their results checked."""
+
+    def __init__(self, name: str, source: Operator, dtype: DType) -> None:
+        self._name, self._source, self._dtype, self.shape = name, source, dtype, source.shape
+        self.has_blocks = source.matmat is not None and source.rmatmat is not None
+        self.accuracy = 2.0**-23 if arrays.REAL_OF[dtype] == arrays.FLOAT32 else 2.0**-52
+        self._is_split = dtype.kind == "c" and source.dtype.kind != "c"
+
+    @property
+    def functions(self) -> tuple[Product, Product]:
+        """For vectors. What they return may still need `conform`."""
+        if self._is_split:
+            # As a column it goes through `conform`, after which the job reads `accuracy`.
+            return (
+                lambda v: self.multiply(v, False)[:, None],
+                lambda u: self.multiply(u, True)[:, None],
+            )
+        return self._source.matvec, self._source.rmatvec
+
+    def multiply(self, x: Array, adjoint: bool) -> Array:
+        """A x or Aᴴx, for a vector or a block. x is given away; the result is only lent."""
+        source, width = self._source, x.shape[1:]
+        function: Any = source.rmatvec if adjoint else source.matvec
+        if width:
+            function = source.rmatmat if adjoint else source.matmat
+        if self._is_split:
+            real = self.conform(function(x.real.copy()), adjoint, width).copy()
+            real += 1j * self.conform(function(x.imag.copy()), adjoint, width)
+            return real
+        return self.conform(function(x), adjoint, width)
+
+    def conform(self, y: Any, adjoint: bool, width: tuple[int, ...] = ()) -> Array:
+        shape = (self.shape[adjoint], *width)
+        if type(y) is np.ndarray and y.shape == shape and y.dtype == self._dtype:
+            return y
+        name = f"the result of {self._name}.{'r' * adjoint}mat{'mat' if width else 'vec'}"
+        array = arrays.as_array(name, y)
+        if array.shape != shape and (width or array.size != shape[0] or array.ndim > 2
+                                     or array.size not in (*array.shape, 1)):  # fmt: skip
+            raise ValueError(f"{name} has shape {array.shape}, but must have shape {shape}")
+        if array.dtype.kind not in "biufc":
+            raise TypeError(f"{name} must hold numbers, not {array.dtype}")
+        if array.dtype.kind == "c" and self._dtype.kind != "c":
+            if array.imag.any():
+                raise TypeError(
+                    f"{name} is complex, but {self._name}.dtype is {self._source.dtype}; "
+                    "give the operator a complex dtype"
+                )
+            array = array.real
+        if array.dtype.kind in "fc":
+            self.accuracy = max(self.accuracy, float(np.finfo(array.dtype).eps))
+        with np.errstate(over="ignore"):
+            return np.asarray(array, self._dtype).reshape(shape)
