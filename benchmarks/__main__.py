@@ -9,7 +9,7 @@ from typing import Any
 from threadpoolctl import ThreadpoolController
 
 import lsmr
-import lsmr._threads
+import lsmr._core.native
 
 from . import chart, features, speed
 from .harness import describe_machine
@@ -53,7 +53,7 @@ def parse() -> argparse.Namespace:
 
 def main() -> None:
     options = parse()
-    options.threads = lsmr._threads.default_threads()
+    options.threads = lsmr._core.native.default_threads()
     openmp = ThreadpoolController().select(user_api="openmp")
 
     def on_one_thread(solver: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-import lsmr._inputs
+import lsmr
 
 from .harness import Timed, race
 from .problems import Problem
@@ -120,7 +120,10 @@ def run_petsc(problem: Problem, iterations: int) -> Timed:
 def read_bandwidth(threads: int) -> float:
     """Bytes a second: the better of BLAS and our own kernel at reading a gigabyte."""
     x = np.ones(2**27)
-    readers = {"blas": lambda: x @ x, "ours": lambda: lsmr._inputs.measure("x", x, threads)}
+    readers = {
+        "blas": lambda: x @ x,
+        "ours": lambda: lsmr.Solver(x[None], threads=threads, copy=False),
+    }
     return x.nbytes / min(timed.seconds for timed in race(readers, 5).values())
 
 

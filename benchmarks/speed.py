@@ -4,7 +4,6 @@ import argparse
 import itertools
 import subprocess
 import sys
-import tracemalloc
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -17,6 +16,7 @@ import lsmr
 
 from . import peers
 from .harness import PAPER, UNENDING, Table, check_residual, race, stewart_error, with_means
+from .memory import peak_of
 from .problems import (
     Problem,
     generated,
@@ -217,10 +217,7 @@ def scaling(options: argparse.Namespace) -> Iterator[Table]:
         solve = _ours(Problem("random", A, random_b(A)), 100)
         timed = race({"ours": solve}, options.rounds)["ours"]
         assert np.isclose(np.linalg.norm(random_b(A) - A @ timed.value.x), timed.value.normr)
-        tracemalloc.start()
-        solve()
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
+        peak = peak_of(solve)
         rows.append([A.nnz, 1e3 * timed.seconds / timed.value.iterations, peak / 1e6])
     yield Table("Growth", ["nonzeros", "ms an iteration", "MB besides A and b"], rows)
 

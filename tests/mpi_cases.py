@@ -79,8 +79,8 @@ def stops():
 
     # Besides the iterations: the start, the check at exit, and the agreement that it is over.
     assert lsmr.mpi.solve(A[MINE], B[MINE], Counting(comm)).iterations + 3 == Counting.calls
-    threads = lsmr._group.Group(comm, MPI).fair_threads()
-    cores = set().union(*comm.allgather(lsmr._threads.usable_cores()))
+    threads = lsmr._core.group.Group(comm, MPI).fair_threads()
+    cores = set().union(*comm.allgather(lsmr._core.group.usable_cores()))
     assert comm.allreduce(threads) <= max(len(cores), comm.size)
 
 

@@ -113,6 +113,12 @@ def assert_close(x, expected, tolerance=1e-9):
     assert error <= tolerance * np.linalg.norm(expected), (error, np.linalg.norm(expected))
 
 
+def kept_by(solver):
+    """The code of a Solver's layout, and the entries of its factor, and whether that is whole."""
+    (plan,) = solver._plans.values()
+    return plan.core.describe(plan.word)
+
+
 def run_python(code, environment=None, launcher=(), timeout=120):
     """Runs code in a new process, where this module can be imported, and returns its output."""
     paths = [str(ROOT / "tests"), str(ROOT), os.environ.get("PYTHONPATH", "")]

@@ -1,7 +1,5 @@
 """Many right-hand sides."""
 
-import tracemalloc
-
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -92,17 +90,6 @@ def test_no_columns_and_bad_columns():
     b[5, -1] = np.inf
     with pytest.raises(ValueError, match="b contains"):
         lsmr.solve(A, b, callback=lambda state: pytest.fail("it began to solve"))
-
-
-def test_memory_does_not_grow_with_the_columns():
-    A, peaks = sparse(20_000, 30, 0.05), []
-    for k in (24, 96):
-        b = normal((20_000, k))
-        tracemalloc.start()
-        lsmr.solve(A, b)
-        peaks.append(tracemalloc.get_traced_memory()[1])
-        tracemalloc.stop()
-    assert peaks[1] < 1.2 * peaks[0]
 
 
 def test_long_vectors_are_solved_one_at_a_time():

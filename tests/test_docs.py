@@ -56,7 +56,7 @@ def test_the_reference_covers_every_public_name_and_keyword():
 
 
 def test_docstring_examples():
-    outcome = doctest.testmod(lsmr._solver)
+    outcome = doctest.testmod(lsmr, extraglobs={"lsmr": lsmr})
     assert outcome.attempted and not outcome.failed
 
 

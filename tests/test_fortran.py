@@ -29,9 +29,17 @@ def build_and_run(tmp_path_factory):
 
     def build_and_run(source):
         (prefix / "main.f90").write_text(source)
-        flags = "-std=f95", "-Iinclude/lsmr", "-Llib", "-llsmr", f"-Wl,-rpath,{prefix}/lib"
+        flags = (
+            "-std=f95",
+            "-fcheck=all",
+            "-Iinclude/lsmr",
+            "-Llib",
+            "-llsmr",
+            f"-Wl,-rpath,{prefix}/lib",
+        )
         run(compiler, "main.f90", "-o", "main", *flags, folder=prefix)
-        return run("./main", folder=prefix)
+        # Freed memory is overwritten, so that a use of it shows.
+        return run("./main", folder=prefix, MALLOC_PERTURB_="165")
 
     return build_and_run
 
@@ -44,8 +52,15 @@ def test_the_example(build_and_run):
         assert list(map(float, x)) == pytest.approx([intercept, slope]) and converged == "T"
 
 
-def test_the_program_in_the_docs(build_and_run):
-    (source,) = code_blocks(ROOT / "docs/fortran.md", "fortran")
+def test_the_example_with_a_plan(build_and_run):
+    lines = build_and_run((ROOT / "fortran/example/smooth.f90").read_text()).splitlines()
+    for slope, (last, iterations, converged) in zip((1, 2), map(str.split, lines), strict=True):
+        assert float(last) == pytest.approx(1000 * slope) and int(iterations) < 5
+        assert converged == "T"
+
+
+@pytest.mark.parametrize("source", code_blocks(ROOT / "docs/fortran.md", "fortran"))
+def test_the_programs_in_the_docs(build_and_run, source):
     assert list(map(float, build_and_run(source).split())) == pytest.approx([17 / 9, 11 / 9])
 
 
@@ -68,3 +83,106 @@ def test_other_precisions_options_and_bad_input(build_and_run):
         end program main
     """)
     assert list(map(float, output.split())) == pytest.approx([-22 / 17, -19 / 17, -5], 1e-5)
+
+
+@pytest.mark.parametrize("method", ["lsmr", "lsqr", "hybrid"])
+def test_reverse_communication_with_strided_arrays(build_and_run, method):
+    output = build_and_run(f"""
+        program main
+          use lsmr
+          use lsmr_settings, only: request_av, request_atu, request_pause, request_storage
+          use lsmr_states_d, only: lsmr_state, lsmr_define, lsmr_work_size, lsmr_attach
+          use lsmr_bases_d, only: keeps_u, keeps_v
+          use lsmr_scaling_d, only: lsmr_current_x
+          use lsmr_iteration_d, only: lsmr_advance
+          implicit none
+          real(dp) :: a(3, 2) = reshape((/ 1, 0, 1, 0, 2, 1 /), (/ 3, 2 /)), seen(2)
+          real(dp), target :: b(6) = (/ 1, 9, 2, 9, 4, 9 /), x(4, 2), work(4000)
+          type(lsmr_track), target :: tracks(2)
+          type(lsmr_options) :: options
+          type(lsmr_state) :: s
+          options%method = method_{method}
+          options%reorthogonalize = reorthogonalize_both
+          tracks%damp = (/ 0, 1 /)
+          call lsmr_define(s, 3_i8, 2_i8, options, tracks)
+          call lsmr_attach(s, b(::2), x(::2, :), work(:2*lsmr_work_size(s):2))
+          s%pause_at = 2
+          do
+            call lsmr_advance(s)
+            select case (s%request)
+            case (request_av)
+              s%output = matmul(a, s%input)
+            case (request_atu)
+              s%output = matmul(s%input, a)
+            case (request_storage)
+              if (keeps_v(s)) allocate(s%basis_v(9*s%n))
+              if (keeps_u(s)) allocate(s%basis_u(9*(s%m + s%n_below)))
+              s%basis_capacity = 9
+            case (request_pause)
+              call lsmr_current_x(s, 1, seen)
+            case default
+              exit
+            end select
+          end do
+          print *, seen, x(::2, :)
+        end program main
+    """)
+    expected = [17 / 9, 11 / 9, 17 / 9, 11 / 9, 22 / 17, 19 / 17]
+    assert list(map(float, output.split())) == pytest.approx(expected)
+
+
+def test_plans_of_every_kind_and_their_faults(build_and_run):
+    output = build_and_run("""
+        program main
+          use lsmr_planning
+          implicit none
+          complex(dp) :: a(3, 2) = reshape((/ 1, 0, 1, 0, 2, 1 /), (/ 3, 2 /)), b(3, 5), x(2, 5)
+          type(lsmr_plan_z) :: plan
+          type(lsmr_plan_s) :: single
+          type(lsmr_track) :: outcomes(5)
+          real(sp) :: y(2)
+          integer :: status
+          b = spread((/ 1, 2, 4 /), 2, 5)
+          call lsmr_create(plan, a, status)
+          call lsmr_solve(plan, b, x, outcomes, damp=1.0_dp)
+          print *, real(x(:, 5))
+          call lsmr_solve(plan, b(:, 1), x(:, 1), outcomes(1), &
+            weights=(/ 1.0_dp, 1.0_dp, 0.0_dp /), x0=b(:2, 1))
+          print *, real(x(:, 1))
+          call lsmr_solve(plan, b(:2, 1), x(:, 1), outcomes(1))
+          call lsmr_solve(plan, b(:, 1), x(:, 1), outcomes(2), damp=-1.0_dp)
+          call lsmr_destroy(plan)
+          call lsmr_create(plan, 3_i8, 2_i8)
+          call lsmr_solve(plan, b(:, 1), x(:, 1), outcomes(3))
+          call lsmr_destroy(plan)
+          print *, outcomes(:3)%status
+          call lsmr_create(single, (/ 0, 2, 4 /), (/ 0, 2, 1, 2 /), (/ 1.0, 1.0, 2.0, 1.0 /), 3, &
+            status, by_columns=.true.)
+          call lsmr_solve(single, (/ 1.0, 2.0, 4.0 /), y, outcomes(1))
+          call lsmr_destroy(single)
+          call lsmr_create(single, (/ 0, 1 /), (/ 3 /), (/ 1.0 /), 3, status)
+          print *, y, status
+        end program main
+    """)
+    expected = [22 / 17, 19 / 17, 1, 1, -6, -6, -6, 17 / 9, 11 / 9, -5]
+    assert list(map(float, output.split())) == pytest.approx(expected, 1e-5)
+
+
+def test_threads_that_lose_time_are_rested(build_and_run):
+    output = build_and_run("""
+        program main
+          use lsmr_kinds, only: dp
+          use lsmr_teams, only: lsmr_governor, team_of, record_gain
+          implicit none
+          type(lsmr_governor) :: governor
+          governor%rest = 1000
+          print *, team_of(governor, 2)
+          call record_gain(governor, 0.01_dp)
+          call record_gain(governor, -0.005_dp)
+          print *, team_of(governor, 2)
+          call record_gain(governor, -0.01_dp)
+          print *, team_of(governor, 2)
+        end program main
+    """)
+    full, after_a_small_loss, after_more = output.split()
+    assert (after_a_small_loss, after_more) == (full, "1")

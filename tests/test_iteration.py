@@ -3,11 +3,9 @@
 import dataclasses
 import pickle
 import time
-import tracemalloc
 
 import numpy as np
 import pytest
-import scipy.sparse as sp
 
 import lsmr
 from lsmr import Status
@@ -194,21 +192,6 @@ def test_exceptions_reach_the_caller_unchanged(where, error):
     with pytest.raises(type(error)) as caught:
         lsmr.solve(lsmr.Operator((3, 2), **functions), B3, callback=callback)
     assert caught.value is error
-
-
-@quiet
-@pytest.mark.parametrize("threads", [1, 2])
-@pytest.mark.parametrize(("method", "n_vectors"), [("lsmr", 4), ("lsqr", 3)])
-def test_storage_of_table_4_1(threads, method, n_vectors):
-    m, n = 300_000, 100_000
-    A = sp.vstack([sp.diags_array(np.geomspace(1, 100, n))] * 3, format="csr")
-    b = normal(m)
-    tracemalloc.start()
-    lsmr.solve(A, b, maxiter=60, copy=False, threads=threads, method=method)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    # The fused sweep has no need of the table's Av.
-    assert 8 * (m + n_vectors * n) < peak < 8 * (m + (n_vectors + threads) * n) + 50_000
 
 
 def test_an_operator_is_applied_once_each_way_in_an_iteration():

@@ -1,5 +1,7 @@
 """Every layout, index width, value store and instruction set gives the reference's iterates."""
 
+import os
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -9,6 +11,7 @@ from support import (
     UNENDING,
     assert_close,
     every_dtype,
+    kept_by,
     needs_openmp,
     normal,
     quiet,
@@ -54,8 +57,7 @@ def test_layouts(dtype, values, pattern):
     )
     b, weights = normal(A.shape[0], dtype, 3), 0.5 + abs(normal(A.shape[0]))
     solver = lsmr.Solver(A)
-    is_tiled = solver._system.at(np.dtype(dtype)).laid_out.order is None
-    assert is_tiled == (pattern == "tiled")
+    assert kept_by(solver)[0] == (5 if pattern == "tiled" else 4)
     tolerance = 1e-3 if np.finfo(dtype).bits == 32 else 1e-10
     root = np.sqrt(weights)
     for options, problem in [({}, (A, b)), ({"weights": weights}, (A * root[:, None], root * b))]:
@@ -99,13 +101,19 @@ def test_sweeping_columns(dtype, form, shape):
 
 @needs_openmp
 @pytest.mark.parametrize("threads", [1, 2, 5])
-def test_the_same_thread_count_gives_the_same_bits(threads, monkeypatch):
+def test_the_same_thread_count_gives_the_same_bits(threads):
     A, b = sparse(30_000, 9000, 0.001, decades=2), normal(30_000)
     first = lsmr.solve(A, b, maxiter=80, threads=threads, **UNENDING).x
     shifted = np.r_[0, b][1:]
     assert np.array_equal(first, lsmr.solve(A.copy(), shifted, maxiter=80, threads=threads).x)
-    monkeypatch.setattr(lsmr._threads.governor, "team", lambda parts: 1)
-    assert np.array_equal(first, lsmr.solve(A, b, maxiter=80, threads=threads).x)
+    if hasattr(os, "sched_setaffinity"):
+        # On one core, one thread takes all the parts.
+        cores = os.sched_getaffinity(0)
+        os.sched_setaffinity(0, [min(cores)])
+        try:
+            assert np.array_equal(first, lsmr.solve(A, b, maxiter=80, threads=threads).x)
+        finally:
+            os.sched_setaffinity(0, cores)
 
 
 @pytest.mark.parametrize("kernels", ["portable", "avx2", "avx512"])

@@ -15,6 +15,7 @@ from support import (
     dense,
     every_dtype,
     every_form,
+    kept_by,
     needs_data,
     netlib,
     normal,
@@ -53,14 +54,15 @@ def test_a_complete_factor_solves_at_once(dtype, form, method):
 @pytest.mark.parametrize("dtype", [float, complex])
 @pytest.mark.parametrize("fill", [0.3, 0.02])
 def test_an_incomplete_factor_is_bounded_and_survives_breakdown(monkeypatch, dtype, fill):
-    cholesky, plans = lsmr._cholesky.Cholesky, []
-    plan = cholesky.plan
+    check = lsmr._api.solver.check_options
     monkeypatch.setattr(
-        cholesky, "plan", lambda self: plans.append(plan(self, fill / 5)) or plans[0]
+        lsmr._api.solver, "check_options", lambda **k: check(**k)._replace(fill=fill / 5)
     )
     A, b = conditioned(160, 125, 100, dtype), normal(160, dtype, 3)
-    result = lsmr.solve(A, b, precondition="cholesky", maxiter=5000, **TIGHT)
-    assert not plans[0].is_complete and plans[0].entries <= fill * A.size
+    solver = lsmr.Solver(A)
+    result = solver.solve(b, precondition="cholesky", maxiter=5000, **TIGHT)
+    _, entries, is_complete = kept_by(solver)
+    assert not is_complete and 0 < entries <= fill * A.size
     assert_close(result.x, truth(A, b), 1e-8)
 
 
@@ -76,7 +78,7 @@ def test_the_order_reduces_fill():
     solver = lsmr.Solver(A)
     assert solver.solve(normal(A.shape[0]), damp=0.01, precondition="cholesky").iterations <= 3
     # In the natural order the band fills up, with 60 entries to a column.
-    assert solver._memory.factor[1].arrays[1][3].size < 18 * A.shape[1]
+    assert 0 < kept_by(solver)[1] < 18 * A.shape[1]
 
 
 @pytest.mark.parametrize("dtype", [np.float32, float])
@@ -114,30 +116,35 @@ def test_errors_say_why():
         lsmr.solve(A, b, precondition=lsmr.Operator((10, 10), abs, lambda v: v * np.nan))
 
 
-@pytest.fixture
-def builds(monkeypatch):
-    calls, build = [], lsmr._cholesky.Cholesky.build
-    monkeypatch.setattr(lsmr._cholesky.Cholesky, "build", lambda *a: calls.append(1) or build(*a))
-    return calls
+def chain(n):
+    return sp.diags_array([1.0, -1.0], offsets=[0, -1], shape=(n + 1, n), format="csr")
 
 
-def test_a_solver_keeps_its_factor_while_it_fits(builds):
-    A, b = sparse(300, 120, 0.03), normal(300)
-    solver = lsmr.Solver(A)
-    for damp, choice, count in [(1, "cholesky", 1), (1, "cholesky", 1), (1, "auto", 1),
-                                (2, "cholesky", 2)]:  # fmt: skip
-        assert_close(solver.solve(b, damp=damp, precondition=choice).x, truth(A, b, damp), 1e-6)
-        assert len(builds) == count
+@pytest.mark.parametrize("copy", [True, False])
+def test_a_solver_keeps_its_factor_while_it_fits(copy):
+    A, b = chain(300), normal(301)
+    solver = lsmr.Solver(A, copy=copy)
+
+    def iterations(damp, choice):
+        result = solver.solve(b, damp=damp, precondition=choice)
+        assert_close(result.x, truth(A, b, damp), 1e-6)
+        return result.iterations
+
+    # With this much damping, "auto" would not build one.
+    assert iterations(1, "cholesky") <= 2 and iterations(1, "auto") <= 2 < iterations(2, "auto")
+    assert iterations(2, "cholesky") <= 2 and iterations(2, "auto") <= 2
+    if not copy:
+        A.data[::2] *= -1
+        assert iterations(2, "auto") > 2
 
 
-def test_auto_builds_a_factor_only_for_slow_convergence(builds):
-    assert lsmr.solve(sparse(3000, 300, 0.02), normal(3000), precondition="auto").converged
-    assert not builds
+def test_auto_builds_a_factor_only_for_slow_convergence():
+    easy = lsmr.Solver(sparse(3000, 300, 0.02))
+    assert easy.solve(normal(3000), precondition="auto").converged and kept_by(easy)[1] < 0
     n = 3000
-    A = sp.diags_array([1.0, -1.0], offsets=[0, -1], shape=(n + 1, n), format="csr")
-    b, seen = normal((n + 1, 5)), []
+    A, b, seen = chain(n), normal((n + 1, 5)), []
     result = lsmr.solve(A, b, precondition="auto", history=True, callback=seen.append)
-    assert len(builds) == 1 and result.iterations.max() < 200
+    assert result.iterations[0] < 200 and result.iterations[1:].max() < 10
     assert [s.iterations for s in seen if s.index == 0] == list(range(1, result.iterations[0] + 1))
     assert len(result.history[0].normr) == result.iterations[0]
     assert_close(result.x, np.cumsum(b - b.mean(axis=0), axis=0)[:-1], 1e-5)

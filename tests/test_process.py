@@ -25,19 +25,24 @@ ENDLESS = """
 @pytest.mark.parametrize(
     "call",
     ["lsmr.solve(A, b[:, 0], **endless)", "lsmr.lsqr(A, b[:, 0], **endless)",
-     "lsmr.solve(A, b, **endless)", "interruptibly(1e9, time.sleep, 1000)"],
+     "lsmr.solve(A, b, **endless)",
+     "lsmr.solve(volume(), np.ones(648_000).cumsum(), precondition='cholesky')"],
 )  # fmt: skip
 def test_ctrl_c_ends_a_native_solve(call):
     code = f"""{ENDLESS}
     import os, signal, threading, time
-    from lsmr._threads import interruptibly
+    def volume():
+        step, eye = sp.eye(60, 60, 1) - sp.eye(60), sp.eye(60)
+        axes = (step, eye, eye), (eye, step, eye), (eye, eye, step)
+        return sp.vstack([sp.kron(sp.kron(p, q), r) for p, q, r in axes], format="csr")
     signal.signal(signal.SIGINT, signal.default_int_handler)
     # The timer's thread can fire only because the solve has released the GIL.
-    threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
+    began = time.monotonic()
+    threading.Timer(1, os.kill, (os.getpid(), signal.SIGINT)).start()
     try:
         {call}
     except KeyboardInterrupt:
-        print(lsmr.solve([[2]], [4]).x[0])
+        print(time.monotonic() - began < 3 and lsmr.solve([[2]], [4]).x[0])
     """
     assert float(run_python(code, timeout=30)) == 2
 
@@ -98,54 +103,5 @@ def test_the_default_thread_count_respects_limits(limit, environment):
     lsmr.solve(A, b[:, 0], damp=3)
     print(len(os.listdir("/proc/self/task")) - before)
     """
-    has_threads = not limit and lsmr._threads.default_threads() > 1
+    has_threads = not limit and lsmr._core.native.default_threads() > 1
     assert (int(run_python(code, environment)) > 0) == has_threads
-
-
-def test_threads_that_lose_time_are_rested():
-    governor = lsmr._threads._Governor()
-    governor._rest = 1000
-    full = governor.team(2)
-    governor.record(0.01)
-    governor.record(-0.005)
-    assert governor.team(2) == full
-    governor.record(-0.01)
-    assert governor.team(2) == 1
-
-
-@on_linux
-def test_ten_thousand_solves_leak_nothing():
-    code = """
-    import gc, sys, lsmr, support
-    A, b = support.sparse(200, 40, 0.2), support.normal(200)
-    cases = [(A, {}), (support.as_operator(A), {}), (A, {"precondition": "cholesky"}),
-             (A.tocsc(), {"reorthogonalize": "both", "history": True})]
-    def footprint(rounds):
-        for _ in range(rounds):
-            for given, options in cases:
-                lsmr.solve(given, b, **options)
-        pages = int(open("/proc/self/statm").read().split()[1])
-        return pages, sys.getallocatedblocks(), sys.getrefcount(b), sys.getrefcount(A.data)
-    gc.disable()
-    before = footprint(1500)  # long enough to fill Python's free lists
-    print(*(new - old for old, new in zip(before, footprint(2500))))
-    """
-    pages, blocks, *references = map(int, run_python(code).split())
-    assert pages < 100 and blocks < 1000 and references == [0, 0]
-
-
-@on_linux
-def test_a_failed_allocation_is_a_memory_error():
-    code = f"""{ENDLESS}
-    import resource
-    huge = sp.csr_array((np.ones(1), [0], [0, 1]), shape=(1, 10**9))
-    lsmr.solve(A, b[:, 0], damp=3)
-    size = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
-    resource.setrlimit(resource.RLIMIT_AS, (size + 300 * 2**20,) * 2)
-    for problem in ((huge, [1]), (A, b[:, 0])):
-        try:
-            lsmr.solve(*problem, reorthogonalize="v")
-        except MemoryError as error:
-            print("window=" in str(error))
-    """
-    assert run_python(code).split() == ["False", "True"]

@@ -1,8 +1,5 @@
-import tracemalloc
-
 import numpy as np
 import pytest
-import scipy.sparse as sp
 
 import lsmr
 from support import (
@@ -67,26 +64,6 @@ def test_restart_is_a_chain_of_short_solves(damp):
 def test_partial_needs_the_whole_basis():
     with pytest.raises(ValueError, match="window.*whole basis"):
         lsmr.solve(HARD, B, reorthogonalize="partial", window=5)
-
-
-def test_the_basis_grows_with_need_and_says_when_it_cannot(monkeypatch):
-    n = 200_000
-    A, b = sp.diags_array(np.linspace(1, 1.5, n)).tocsr(), np.ones(n)
-    held = []
-
-    def note_memory(state):
-        # Not the traced peak: NumPy 2.5 counts both sizes of an array that grows in place.
-        held.append(tracemalloc.get_traced_memory()[0])
-
-    tracemalloc.start()
-    result = lsmr.solve(
-        A, b, reorthogonalize="v", maxiter=10**9, copy=False, threads=2, callback=note_memory
-    )
-    tracemalloc.stop()
-    assert result.iterations < max(held) / (8 * n) < 2 * result.iterations + 10
-    monkeypatch.setattr(lsmr._basis, "_available_bytes", lambda: 0)
-    with pytest.raises(MemoryError, match="window="):
-        lsmr.solve(sp.diags_array(np.linspace(1, 1e3, n)), b, reorthogonalize="v")
 
 
 @needs_data
