@@ -23,17 +23,20 @@ contains
 
   ! A row of length l puts l^2 entries into A^H A. Leaving out a few such rows costs about one
   ! iteration each. Sets row_weights to 0 for them, and returns the sum of l^2 over the rest.
-  pure subroutine drop_dense_rows(m, n, row_starts, row_weights, products)
+  pure subroutine drop_dense_rows(m, n, row_starts, row_weights, products, has_dropped)
     integer(i4), intent(in) :: m, n, row_starts(0:m)
     real(dp), intent(inout) :: row_weights(m)
     real(dp), intent(out) :: products
+    logical, intent(out) :: has_dropped
     real(dp) :: longest, length
     integer(i4) :: i
 
-    longest = max(40.0_dp, 3*sqrt(real(n, dp)), 10*real(row_starts(m), dp)/max(m, 1))
+    longest = max(1000.0_dp, 3*sqrt(real(n, dp)), 10*real(row_starts(m), dp)/max(m, 1))
     products = 0
+    has_dropped = .false.
     do i = 1, m
       length = row_starts(i) - row_starts(i - 1)
+      has_dropped = has_dropped .or. length > longest
       if (length > longest) row_weights(i) = 0
       if (row_weights(i) > 0) products = products + length**2
     end do

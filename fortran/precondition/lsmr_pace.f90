@@ -8,6 +8,7 @@ module lsmr_pace
   implicit none
   private
   public :: start_pace, review_pace, may_examine, order_budget, charge_order, factor_pays
+  public :: grant, is_trifling
 
   integer(i8), parameter, public :: never = huge(1_i8)
 
@@ -23,11 +24,12 @@ module lsmr_pace
   real(dp), parameter :: longest_forecast = 8, doubtful_forecast = 2
 
   real(dp), parameter :: scan_cost = 4.5_dp   ! of a unit of the ordering's budget
+  real(dp), parameter :: dense_cost = 0.04_dp   ! of a multiplication in a panel
 
   type, public :: factor_size
     real(dp) :: products = 0   ! the multiplications in A^H A
     real(dp) :: entries = 0, work = 0
-    logical :: is_complete = .false.
+    logical :: is_complete = .false., is_dense = .false.
   end type factor_size
 
   type, public :: lsmr_pacer
@@ -74,6 +76,22 @@ contains
     pace%decades = (/ pace%decades(2), decades /)
   end subroutine review_pace
 
+  ! Whether a dense factor of this many multiplications costs no more than a short solve.
+  pure logical function is_trifling(pace, work)
+    type(lsmr_pacer), intent(in) :: pace
+    real(dp), intent(in) :: work
+    is_trifling = dense_cost*work <= 12*pace%iteration_cost
+  end function is_trifling
+
+  ! Allows for a factor what this many iterations would cost.
+  pure subroutine grant(pace, iterations)
+    type(lsmr_pacer), intent(inout) :: pace
+    integer(i8), intent(in) :: iterations
+
+    pace%ahead = pace%iteration_cost*iterations
+    pace%sure = pace%invested + pace%ahead
+  end subroutine grant
+
   pure real(dp) function allowance(pace)
     type(lsmr_pacer), intent(in) :: pace
     allowance = 0.1_dp*pace%spent + 0.8_dp*pace%sure - pace%invested
@@ -112,10 +130,11 @@ contains
     real(dp) :: cost, most
 
     most = min(0.2_dp*pace%spent + 2*pace%sure - pace%invested, pace%ahead)
-    cost = 300000 + 80*pace%n + 2.6_dp*size%products + 32*size%entries &
+    cost = 300000 + 80*pace%n + 2.6_dp*size%products + merge(10, 32, &
+      size%is_complete)*size%entries &
       + 6*(pace%iteration_cost + 2*size%entries)
     if (size%is_complete) then
-      cost = cost + 0.2_dp*size%work
+      cost = cost + dense_cost*size%work
     else
       ! It takes a few shifts, has no dense blocks, and may not help at all.
       cost = 3*(cost + 2*size%work)
