@@ -2,13 +2,16 @@
 module lsmr_appraisal
   use lsmr_kinds, only: dp
   use lsmr_settings, only: lsmr_options, status_running, status_iteration_limit, &
-    status_not_finite, method_lsmr, method_lsqr, method_hybrid
-  use lsmr_stopping, only: lsmr_norms, stop_reason, preconditioned_stop_reason
+    status_not_finite, status_solved, method_lsmr, method_lsqr, method_hybrid
+  use lsmr_stopping, only: lsmr_norms, stop_reason, preconditioned_stop_reason, is_converged
   use lsmr_gauges, only: lsmr_gauge, capped
   use lsmr_tracks, only: lsmr_track
+  use lsmr_bounds, only: extend_bound
+  use lsmr_aims, only: lsmr_aim, run_sizes, aim_rules, aim_null, truncation, is_accurate, &
+    wants_more, ends_probe
   implicit none
   private
-  public :: appraise
+  public :: appraise, pursue
 
   ! After a stop that the true norms did not bear out, the next aims this far inside the rules.
   real(dp), parameter :: refinement_margin = 0.25_dp
@@ -22,11 +25,12 @@ module lsmr_appraisal
 contains
 
   ! The hybrid reports LSQR's norms, and applies rule S2 to LSMR's.
-  pure subroutine appraise(track, step, gauge, options, is_refining)
+  pure subroutine appraise(track, step, gauge, options, noise, is_refining)
     type(lsmr_track), intent(inout) :: track
     type(step_norms), intent(in) :: step
     type(lsmr_gauge), intent(in) :: gauge
     type(lsmr_options), intent(in) :: options
+    real(dp), intent(in) :: noise
     logical, intent(in) :: is_refining
     type(lsmr_norms) :: tested, of_ap
     real(dp) :: margin
@@ -44,7 +48,7 @@ contains
         track%recurrence%lsmr_normar, options%method == method_lsqr), &
         sqrt(gauge%ap%squares), tested%conda, gauge%normb/sqrt(gauge%ap%peak))
       track%status = preconditioned_stop_reason(tested, of_ap, gauge%normb, options%tolerances, &
-        margin, options%preconditioner_noise)
+        margin, noise)
     else
       track%status = stop_reason(tested, gauge%normb, options%tolerances, margin)
     end if
@@ -53,6 +57,39 @@ contains
     end if
     if (.not. (tested%normr + tested%normx <= huge(margin))) track%status = status_not_finite
   end subroutine appraise
+
+  ! Follows the error, and lets the aim overrule the status that the rules gave.
+  pure subroutine pursue(track, aim, sizes, options, first_bulk)
+    type(lsmr_track), intent(inout) :: track
+    type(lsmr_aim), intent(in) :: aim
+    type(run_sizes), intent(in) :: sizes
+    type(lsmr_options), intent(in) :: options
+    real(dp), intent(in) :: first_bulk
+
+    call extend_bound(track%bound, track%recurrence%rho, &
+      track%recurrence%h_decay*track%recurrence%rho)
+    track%bound%normr = track%norms%normr
+    track%bound%normar = merge(track%recurrence%lsqr_normar, track%recurrence%lsmr_normar, &
+      options%method == method_lsqr)
+    track%bound%is_at_noise = track%bound%normar <= 30*sizes%noise*sizes%norm_ap*track%bound%normr
+    if (aim%kind == aim_rules .or. track%status == status_not_finite) return
+    if (aim%kind == aim_null) then
+      track%status = merge(status_iteration_limit, status_running, track%iterations >= aim%limit)
+      if (ends_probe(aim, track%bound, sizes, first_bulk)) track%status = status_solved
+      return
+    end if
+    if (aim%goal > 0) then
+      track%bound%miss = truncation(aim, track%bound, sizes)/aim%goal
+      track%bound%accurate_for = merge(min(track%bound%accurate_for, 1000) + 1, 0, &
+        is_accurate(aim, track%bound, sizes, options%tolerances%roundoff))
+    end if
+    if (.not. is_converged(track%status)) return
+    if (track%bound%met_at == 0) track%bound%met_at = track%iterations
+    if (track%iterations >= options%maxiter) return
+    if (wants_more(aim, track%bound, sizes, options%tolerances, track%iterations)) then
+      track%status = status_running
+    end if
+  end subroutine pursue
 
   pure subroutine update_norms(track, step, gauge, options)
     type(lsmr_track), intent(inout) :: track

@@ -13,6 +13,9 @@ module lsmr_gauges
   type, public :: lsmr_gauge
     type(norm_estimate) :: a, ap
     real(dp) :: normb = 0
+    real(dp) :: a_unit = 1           ! A over the 2^-power A of lsmr_aims
+    real(dp) :: first_bulk = 0       ! of a probe: |x0|_D, or |x0| if that is not followed
+    logical :: b_is_zero = .false.   ! then the first residual stands in for it
     real(dp) :: cap = huge(1.0_dp)   ! |A|_F, where it is known
     real(dp) :: epsilon = 0          ! the relative accuracy of the products
   end type lsmr_gauge

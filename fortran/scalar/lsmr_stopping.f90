@@ -67,8 +67,9 @@ contains
       max(tol%btol, noise), tol%conlim, tol%roundoff), 1.0_dp)
     if (is_converged(reason) .and. inner == status_running) reason = status_running
     if (reason /= status_running) return
-    ! Once A P is solved to the last digit, only a fresh residual can help A.
+    ! Once A P is solved as far as rounding allows, only a fresh residual can help A.
     reason = stop_reason(of_ap, normb, lsmr_tolerances(0, 0, tol%conlim, tol%roundoff), margin)
+    if (of_ap%normar <= noise*of_ap%norma*of_ap%normr) reason = status_least_squares_precision
   end function preconditioned_stop_reason
 
   ! By what factor recomputed norms miss the nearer of S1 and S2; at most 1 if they bear the stop

@@ -4,6 +4,7 @@ module lsmr_tracks
   use lsmr_settings, only: status_running
   use lsmr_recurrences, only: lsmr_recurrence
   use lsmr_stopping, only: lsmr_norms
+  use lsmr_bounds, only: lsmr_bound
   implicit none
   private
   public :: in_user_units
@@ -15,10 +16,13 @@ module lsmr_tracks
     ! In the caller's units once the solve is done, and in the scaled problem's until then.
     type(lsmr_norms) :: norms
     real(dp) :: misfit = 0               ! |b - A x| without the damping term, if verified
+    real(dp) :: error = huge(1.0_dp)     ! a plan's estimate of the relative error in x
+    integer :: doubt = 0                 ! why that is large; see lsmr_plan_settings
     real(dp) :: lambda = 0               ! damp, scaled
     real(dp) :: earlier_conda = 1        ! the estimate when this cycle began
     real(dp) :: inverse_squares = 0      ! LSQR's estimate of |A^+|_F^2
     type(lsmr_recurrence) :: recurrence
+    type(lsmr_bound) :: bound
   end type lsmr_track
 
 contains
