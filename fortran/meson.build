@@ -16,7 +16,13 @@ core_sources = files(
   'scalar/lsmr_gauges.f90',
   'scalar/lsmr_appraisal.f90',
   'scalar/lsmr_verdicts.f90',
+  'scalar/lsmr_bounds.f90',
+  'scalar/lsmr_aims.f90',
+  'scalar/lsmr_refuges.f90',
+  'scalar/lsmr_estimates.f90',
   'kernels/lsmr_shares.f90',
+  'kernels/lsmr_trees.f90',
+  'precondition/lsmr_symbolic.f90',
   'precondition/lsmr_minimum_degree.f90',
   'precondition/lsmr_analysis.f90',
   'precondition/lsmr_selection.f90',
@@ -32,13 +38,16 @@ templates = {
   'kernels': [
     'lsmr_vectors', 'lsmr_ranges', 'lsmr_random', 'lsmr_gram_schmidt', 'lsmr_factors',
     'lsmr_sweep_rows', 'lsmr_sweep_dense', 'lsmr_slice_plan', 'lsmr_sweep_slices',
-    'lsmr_tile_plan', 'lsmr_sweep_tiles',
+    'lsmr_tile_plan', 'lsmr_sweep_tiles', 'lsmr_panels', 'lsmr_panel_solves',
   ],
   'matrix': [
     'lsmr_matrices', 'lsmr_patterns', 'lsmr_column_norms', 'lsmr_conversions', 'lsmr_layouts',
     'lsmr_sweeps', 'lsmr_copies',
   ],
-  'precondition': ['lsmr_cholesky', 'lsmr_pairs', 'lsmr_preconditioners', 'lsmr_factoring'],
+  'precondition': [
+    'lsmr_cholesky', 'lsmr_pairs', 'lsmr_grams', 'lsmr_supernodal', 'lsmr_complete',
+    'lsmr_preconditioners', 'lsmr_soundings', 'lsmr_factoring',
+  ],
   'iteration': [
     'lsmr_problems', 'lsmr_units', 'lsmr_bidiagonal', 'lsmr_reorthogonalization', 'lsmr_updates',
     'lsmr_states', 'lsmr_views', 'lsmr_requests', 'lsmr_steps', 'lsmr_iteration',
@@ -46,7 +55,9 @@ templates = {
   'drivers': ['lsmr_driver', 'lsmr_block_driver'],
   'plan': [
     'lsmr_plans', 'lsmr_tasks', 'lsmr_trials', 'lsmr_sweepers', 'lsmr_purchases', 'lsmr_runs',
-    'lsmr_jobs', 'lsmr_launches', 'lsmr_serving', 'lsmr_preparing', 'lsmr_course',
+    'lsmr_null_spaces', 'lsmr_errors', 'lsmr_jobs', 'lsmr_measuring', 'lsmr_launches',
+    'lsmr_probing', 'lsmr_pilots',
+    'lsmr_serving', 'lsmr_preparing', 'lsmr_course',
   ],
   'library': ['lsmr_calls', 'lsmr_csr'],
   'python': ['lsmr_handles', 'plan_entries', 'job_entries', 'process_entries'],

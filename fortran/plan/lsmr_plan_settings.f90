@@ -8,6 +8,7 @@ module lsmr_plan_settings
   integer, parameter, public :: precondition_none = 0, precondition_columns = 1
   integer, parameter, public :: precondition_cholesky = 2, precondition_auto = 3
   integer, parameter, public :: precondition_caller = 4   ! by request_pv and request_ptv
+  integer, parameter, public :: precondition_shortest = 5
 
   integer, parameter, public :: blame_nothing = 0, blame_a = 1, blame_b = 2, blame_x0 = 3
   integer, parameter, public :: blame_center = 4, blame_weights = 5, blame_damp = 6
@@ -16,15 +17,26 @@ module lsmr_plan_settings
   ! Plus a request: its answer was not finite.
   integer, parameter, public :: blame_answer = 100
 
+  ! When a solve ends: by the rules; by the rules, column by column too; when x is accurate; or
+  ! when both of the last two hold.
+  integer, parameter, public :: end_by_rules = 0, end_by_columns = 1, end_when_accurate = 2
+  integer, parameter, public :: end_by_both = 3
+
+  ! Why an outcome's error is large: the condition of A; that x may not be the shortest; that the
+  ! effort ran out; or that x is small beside b.
+  integer, parameter, public :: doubt_condition = 1, doubt_null_space = 2, doubt_effort = 3
+  integer, parameter, public :: doubt_small_x = 4
+
   type, public :: lsmr_choices
     ! The job sets those options that describe A, P and the sweep.
     type(lsmr_options) :: options
-    integer :: precondition = precondition_auto
+    integer :: precondition = precondition_shortest
+    integer :: ending = end_when_accurate
     integer :: threads = 0           ! the most to use; 0 means the plan's
     logical :: copy = .true.         ! whether A may be copied into a faster layout
     logical :: history = .false.     ! keep the norms of each iteration
     logical :: pauses = .false.      ! make request_pause after each iteration
-    real(dp) :: fill = 16            ! the most entries of a factor, for each entry of A
+    real(dp) :: fill = 64            ! the most entries of a factor, for each entry of A
   end type lsmr_choices
 
   ! How a job, or the making of a plan, went wrong. status is 0 if it did not.
