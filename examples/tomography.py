@@ -52,7 +52,7 @@ def compare_with_reference(size: int) -> None:
     b = A @ truth
     print(f"{size} x {size} pixels from {A.shape[0]} rays; A has {A.nnz} nonzeros")
     began = time.perf_counter()
-    result = lsmr.solve(A, b, atol=1e-6, btol=1e-6)
+    result = lsmr.solve(A, b, atol=1e-6, btol=1e-6, precondition=None)
     between = time.perf_counter()
     # The same number of iterations, since the reference's stopping rule is looser.
     x, _, iterations, *_ = lsmr.reference.lsmr(A, b, atol=0, btol=0, maxiter=result.iterations)
@@ -66,6 +66,16 @@ def compare_with_reference(size: int) -> None:
     ]:
         error = relative_error(solution, truth)
         print(f"{name:>10}: error {error:.2e}, {count} iterations, {seconds:.2f} s")
+
+
+def show_the_promise() -> None:
+    """The default call gives x to six digits, or warns."""
+    days = np.arange(100.0)
+    X, truth = np.c_[days**0, 1.7e9 + 86400 * days, days % 2], np.array([-165, 1e-7, 2])
+    print(f"\nA regression on an intercept, timestamps and a dummy, whose answer is {truth}:")
+    for name, options in (("the default", {}), ("plain iterates", {"precondition": None})):
+        result = lsmr.solve(X, X @ truth, **options)
+        print(f"{name:>15}: x = {result.x}, off by at most {result.error:.0e}")
 
 
 def choose_damping(size: int, picture: str) -> None:
@@ -100,3 +110,4 @@ if __name__ == "__main__":
         choose_damping(arguments.size, arguments.path)
     else:
         compare_with_reference(arguments.size)
+        show_the_promise()

@@ -9,7 +9,7 @@ from ._api.backward_error import backward_error
 from ._api.dropins import lsmr, lsqr
 from ._api.path import DampingPath, solve_path
 from ._api.plot import plot
-from ._api.results import ConvergenceWarning, History, Result, State
+from ._api.results import AccuracyWarning, ConvergenceWarning, History, Result, State
 from ._api.solver import Solver, solve
 from ._core.codes import Status
 from ._core.native import build_info
@@ -18,6 +18,7 @@ from ._input.operators import Operator
 __version__ = "0.1.0"
 
 __all__ = [
+    "AccuracyWarning",
     "AdjointCheck",
     "ConvergenceWarning",
     "DampingPath",
@@ -41,7 +42,6 @@ __all__ = [
 ]
 
 # Pickles record this name, so the private modules stay free to move.
-for _public in (AdjointCheck, ConvergenceWarning, DampingPath, History, Operator, Result, Solver,
-                State, Status, backward_error, build_info, check_adjoint, lsmr, lsqr, plot, solve,
-                solve_path):  # fmt: skip
-    _public.__module__ = __name__
+for _public in [globals()[_name] for _name in __all__]:
+    if callable(_public):
+        _public.__module__ = __name__

@@ -12,13 +12,14 @@ from ._api.results import Result
 from ._core.group import Group as _Group
 from ._input import arrays as _arrays
 from ._input import matrices as _matrices
+from ._input.options import SHORTEST as _SHORTEST
 from ._input.options import check_options as _check_options
 
 __all__ = ["solve"]
 
 _SHARED_SETTINGS = (
     "atol", "btol", "conlim", "maxiter", "method", "reorthogonalize", "window", "restart",
-    "precondition",
+    "precondition", "ending",
 )  # fmt: skip
 
 
@@ -31,7 +32,7 @@ def solve(
     x0: ArrayLike | None = None,
     center: ArrayLike | None = None,
     weights: ArrayLike | None = None,
-    precondition: Any = None,
+    precondition: Any = _SHORTEST,
     **options: Any,
 ) -> Result:
     """Solve a problem of which each rank holds a block of rows. Every rank must call it.
@@ -70,7 +71,8 @@ def solve(
     group = _Group(comm, MPI)
     try:
         fair_threads = group.fair_threads()
-        settings = _check_options(**options, precondition=precondition)
+        is_watched = any(group.gather(options.get("callback") is not None))
+        settings = _check_options(is_watched, **options, precondition=precondition)
         settings = settings._replace(threads=settings.threads or fair_threads)
         source = _matrices.read_matrix(A_local)
         b = _arrays.as_vector("b_local", b_local, source.shape, 0)

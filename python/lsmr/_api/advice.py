@@ -1,42 +1,98 @@
-"""Tells the user what to try when a solve did not converge."""
+"""Tells the user what went wrong with a solve, and what to try that has not been tried."""
 
 import sys
 import warnings
 from collections.abc import Sequence
 
-from .._core.codes import Status
-from .results import ConvergenceWarning, Result
+from .._core.codes import END_WHEN_ACCURATE, PRECONDITIONERS, Options, Status
+from .._core.plan import Plan
+from .results import AccuracyWarning, ConvergenceWarning, Result
 
 _PACKAGE = __name__.partition(".")[0]
 
-_ADVICE = {
-    Status.CONDITION_LIMIT: 'Try precondition="columns", some damping, or a larger conlim.',
-    Status.SINGULAR_TO_PRECISION: 'Try precondition="columns", some damping, or double precision.',
-    Status.ITERATION_LIMIT: 'Try a larger maxiter, precondition="auto", or a looser atol.',
-    Status.TIME_LIMIT: 'Go on with x0=result.x, or try precondition="auto".',
-    Status.STALLED: 'Try a looser atol, precondition="columns", or double precision.',
-    Status.ADJOINT_MISMATCH: "For complex A, rmatvec must conjugate.",
+_REMEDIES = {
+    Status.CONDITION_LIMIT: ("precondition", "damp", "conlim"),
+    Status.SINGULAR_TO_PRECISION: ("precondition", "damp", "double"),
+    Status.ITERATION_LIMIT: ("maxiter", "precondition", "entries", "damp", "atol"),
+    Status.TIME_LIMIT: ("x0", "precondition"),
+    Status.STALLED: ("atol", "precondition", "double", "damp"),
+    Status.ADJOINT_MISMATCH: ("conjugate",),
 }
-_OPERATOR_ADVICE = " Also test rmatvec with lsmr.check_adjoint(A)."
+
+# By the doubts of lsmr_plan_settings.f90, from 1.
+_CAUSES = (
+    ("A is ill-conditioned: some of its columns are nearly dependent.",
+     ("double", "damp", "centre", "entries")),
+    ("Many x minimise, and the columns differ too much in size to tell which is shortest.",
+     ("double", "damp", "any")),
+    ("The iteration converges too slowly, so A is probably ill-conditioned.",
+     ("damp", "entries", "precondition", "double")),
+    ("x is tiny beside b, so rounding errors in b dominate it.", ("double",)),
+)  # fmt: skip
 
 
-def warn_about(results: Sequence[Result], is_operator: bool) -> None:
-    """One warning for the call. A stop that the callback asked for needs none."""
-    failed = [r for r in results if r.status in _ADVICE]
-    if not failed:
+def warn_about(
+    results: Sequence[Result],
+    doubts: Sequence[int],
+    options: Options,
+    plan: Plan,
+    is_damped: bool,
+    may_precondition: bool,
+) -> None:
+    """At most one warning of each kind. A stop that the callback asked for needs none."""
+    is_single = plan.dtype.char in "fF"
+    goal = 1e-3 if is_single else 1e-6
+    failed, doubted = [], []
+    for result, doubt in zip(results, doubts, strict=True):
+        if result.status in _REMEDIES:
+            failed.append(result)
+        elif result.error > goal and result.converged and options.ending == END_WHEN_ACCURATE:
+            doubted.append((result.error, doubt))
+    if not (failed or doubted):
         return
-    first = failed[0]
-    which = "lsmr" if len(results) == 1 else f"{len(failed)} of {len(results)} solves"
-    text = f"{which} did not converge after {first.iterations} iterations. {first.message} "
-    text += _ADVICE[first.status]
-    if is_operator and first.status != Status.ADJOINT_MISMATCH:
-        text += _OPERATOR_ADVICE
-    warn(text)
+
+    is_operator = plan.callbacks is not None
+    used = {code: name for name, code in PRECONDITIONERS.items()}.get(options.precondition, "P")
+    has_better = used is None or (used == "columns" and not is_operator)
+    remedies = {
+        "precondition": may_precondition and has_better and 'precondition="auto"',
+        "any": used == "shortest" and 'precondition="auto" if any x will do',
+        "entries": is_operator and "giving A as a matrix",
+        "damp": "more damping (damp=)" if is_damped else "some damping (damp=)",
+        "double": is_single and "double precision",
+        "centre": "centring or dropping such columns",
+        "conlim": "a larger conlim",
+        "maxiter": "a larger maxiter",
+        "atol": "a looser atol",
+        "x0": "going on with x0=result.x",
+        "conjugate": "conjugating in rmatvec, if A is complex",
+    }
+
+    def advice(names: Sequence[str]) -> str:
+        useful = [str(remedies[name]) for name in names if remedies[name]]
+        return f" Try {', or '.join(useful)}." if useful else ""
+
+    def which(count: int) -> str:
+        return "lsmr" if len(results) == 1 else f"{count} of {len(results)} solves"
+
+    if failed:
+        first = failed[0]
+        text = f"{which(len(failed))} did not converge after {first.iterations} iterations."
+        text += f" {first.message}{advice(_REMEDIES[first.status])}"
+        if is_operator and first.status != Status.ADJOINT_MISMATCH:
+            text += " Also test rmatvec with lsmr.check_adjoint(A)."
+        warn(text)
+    if doubted:
+        error, doubt = max(doubted)
+        cause, names = _CAUSES[doubt - 1]
+        text = f"{which(len(doubted))} met the stopping rules, but the relative error in x may be"
+        text += f" {error:.0e}, against a goal of {goal:.0e}. {cause}{advice(names)}"
+        warn(text, AccuracyWarning)
 
 
-def warn(text: str) -> None:
-    """A ConvergenceWarning that points at the first line outside this package."""
+def warn(text: str, category: type[Warning] = ConvergenceWarning) -> None:
+    """A warning that points at the first line outside this package."""
     level, frame = 1, sys._getframe()
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == _PACKAGE:
         level, frame = level + 1, frame.f_back
-    warnings.warn(text, ConvergenceWarning, stacklevel=level)
+    warnings.warn(text, category, stacklevel=level)

@@ -1,5 +1,6 @@
 """One call of `solve` or of its kin: from the user's arguments, through a job, to results."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -89,18 +90,22 @@ def run(
             job.give("damps", damps)
         job.run(None if P is None else make_plan(P, dtype, 1, name="precondition"))
         x = job.x.reshape(job.count, n)
-        results, misfits = [], []
+        results, misfits, doubts = [], [], []
         for index in range(job.count):
-            status, iterations, normr, normar, norma, conda, normx, misfit = job.outcome(index)
+            status, iterations, normr, normar, norma, conda, normx, misfit, error, doubt = (
+                job.outcome(index)
+            )
             history = History(*job.history(index, iterations)) if options.history else None
             results.append(Result(
                 x[index], status in CONVERGED, _STATUSES[status], MESSAGES[status], iterations,
-                normr, normar, norma, conda, normx, history,
+                normr, normar, norma, conda, normx, history, math.inf if error > 1e300 else error,
             ))  # fmt: skip
             misfits.append(misfit)
+            doubts.append(doubt)
     if group is not None:
         group.disband()
-    warn_about(results, plan.callbacks is not None)
+    is_damped = damps is not None or not isinstance(damp, float) or damp > 0
+    warn_about(results, doubts, options, plan, is_damped, damps is None)
     return x, results, misfits
 
 

@@ -152,7 +152,7 @@ def solve_path(
     for name, reason in _WHY_NOT.items():
         if options.pop(name, None) is not None:
             raise ValueError(f"solve_path cannot take {name}: {reason}")
-    settings = check_options(**options)
+    settings = check_options(**options)._replace(precondition=0)
     given = arrays.as_array("damps", damps)
     if given.ndim != 1:
         raise ValueError(

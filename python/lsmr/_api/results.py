@@ -1,5 +1,6 @@
 """What a solve hands back."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
@@ -14,6 +15,10 @@ NORMS = ("normr", "normar", "norma", "conda", "normx")
 
 class ConvergenceWarning(UserWarning):
     """A solve ended without meeting its tolerances."""
+
+
+class AccuracyWarning(UserWarning):
+    """A solve met the stopping rules, but its x may be further off than the default promises."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -97,6 +102,9 @@ class Result(Versioned):
         ``‖x‖``.
     history : History or None
         The norms after each iteration, if ``history=True``.
+    error : float
+        An estimate, on the high side, of ``‖x − x*‖ / ‖x*‖``, and of the same with each entry
+        weighted by the norm of its column. It is inf where nothing is known.
     """
 
     # A field is a scalar or an array according to the shape of b, which types cannot express.
@@ -111,6 +119,12 @@ class Result(Versioned):
     conda: Any
     normx: Any
     history: Any = None
+    error: Any = math.inf
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Version 1 had no estimate.
+        unknown = np.full(state["x"].shape[1], math.inf) if state["x"].ndim == 2 else math.inf
+        super().__setstate__({"error": unknown, **state})
 
     def __repr__(self) -> str:
         x = f"x=<{self.x.dtype} {self.x.shape}>"
@@ -119,7 +133,8 @@ class Result(Versioned):
             return f"Result(converged={done}, iterations<={max(self.iterations, default=0)}, {x})"
         return (
             f"Result(converged={self.converged}, status={self.status.name}, "
-            f"iterations={self.iterations}, normr={self.normr:.3g}, normar={self.normar:.3g}, {x})"
+            f"iterations={self.iterations}, normr={self.normr:.3g}, normar={self.normar:.3g}, "
+            f"error={self.error:.1g}, {x})"
         )
 
 
@@ -128,7 +143,8 @@ def stack_results(results: Sequence[Result], x: Array, with_history: bool) -> Re
     dtypes = {"converged": bool, "status": int, "iterations": int, "message": str}
     columns: dict[str, Any] = {
         field.name: np.array([getattr(r, field.name) for r in results], dtypes.get(field.name))
-        for field in fields(Result)[1:-1]
+        for field in fields(Result)
+        if field.name not in ("x", "history")
     }
     if with_history:
         columns["history"] = np.fromiter((r.history for r in results), object, len(results))

@@ -9,7 +9,7 @@ from .._core.native import DType
 from .._core.plan import Entries, Plan
 from .._input.matrices import Source, copied, dtype_of, make_plan, read_matrix, restore_entries
 from .._input.operators import Operator
-from .._input.options import check_options, check_threads
+from .._input.options import CONLIM, METHOD, SHORTEST, TOLERANCE, check_options, check_threads
 from .._pickles import stamped, unstamped
 from .call import read_problem, solve_problem
 from .results import Result, State
@@ -21,27 +21,31 @@ def solve(
     *,
     damp: ArrayLike = 0.0,
     x0: ArrayLike | None = None,
-    atol: float = 1e-8,
-    btol: float = 1e-8,
-    conlim: float = 1e8,
+    atol: float = TOLERANCE,
+    btol: float = TOLERANCE,
+    conlim: float = CONLIM,
     maxiter: int | None = None,
     callback: Callable[[State], object] | None = None,
     history: bool = False,
     threads: int | None = None,
-    method: Literal["lsmr", "lsqr", "hybrid"] = "lsmr",
+    method: Literal["lsmr", "lsqr", "hybrid"] = METHOD,  # type: ignore[assignment]
     reorthogonalize: Literal["v", "u", "both", "partial"] | None = None,
     window: int | None = None,
     restart: int | None = None,
     progress: bool = False,
     time_limit: float | None = None,
-    precondition: Any = None,
+    precondition: Any = SHORTEST,
     weights: ArrayLike | None = None,
     center: ArrayLike | None = None,
     copy: bool = True,
 ) -> Result:
     """Minimise ``Σ weights·|b − Ax|² + ‖damp·(x − center)‖²``.
 
-    If many x do, and there is no preconditioner, the one nearest ``x0`` is returned.
+    If many x do, the one nearest ``x0`` is returned. By default the solve goes on until x is right
+    to 1e-6 (1e-3 in single precision), or warns that it is not. With ``precondition=None`` it makes
+    the paper's plain iterates instead, and stops by the paper's rules. So it does if there is no
+    ``precondition`` and any of ``maxiter``, ``callback``, ``method``, ``reorthogonalize``,
+    ``window``, ``restart``, ``conlim``, or a tolerance over 1e-6.
 
     Parameters
     ----------
@@ -80,8 +84,9 @@ def solve(
         Show a progress bar. It needs tqdm.
     time_limit : float, optional
         Stop after this many seconds, with the current x.
-    precondition : {"columns", "cholesky", "auto"} or operator of shape (n, n), optional
+    precondition : {"shortest", "auto", "columns", "cholesky"}, None or operator, optional
         Solve for y in ``x = P·y``. The problem, and the meaning of every result, stay the same.
+        Only ``"shortest"`` and None promise the minimiser nearest ``x0``.
     weights : array_like of shape (m,), optional
         A weight for each row.
     center : array_like of shape (n,) or (n, k), optional
@@ -99,6 +104,8 @@ def solve(
     -----
     ConvergenceWarning
         If the solve did not converge, unless the callback stopped it.
+    AccuracyWarning
+        If it converged, no tolerance was given, and ``result.error`` misses the goal.
 
     Raises
     ------
@@ -176,7 +183,7 @@ class Solver:
         x0: ArrayLike | None = None,
         center: ArrayLike | None = None,
         weights: ArrayLike | None = None,
-        precondition: Any = None,
+        precondition: Any = SHORTEST,
         **options: Any,
     ) -> Result:
         """Solve for b. It takes every keyword of `lsmr.solve`."""

@@ -9,8 +9,9 @@ RUNNING = -1
 
 METHODS = {"lsmr": 0, "lsqr": 1, "hybrid": 2}
 REORTHOGONALIZATIONS = {None: 0, "v": 1, "u": 2, "both": 3, "partial": 4}
-PRECONDITIONERS = {None: 0, "columns": 1, "cholesky": 2, "auto": 3}
+PRECONDITIONERS = {None: 0, "columns": 1, "cholesky": 2, "auto": 3, "shortest": 5}
 BY_CALLER = 4
+END_BY_RULES, END_BY_COLUMNS, END_WHEN_ACCURATE, END_BY_BOTH = range(4)
 
 
 class Options(NamedTuple):
@@ -25,12 +26,13 @@ class Options(NamedTuple):
     window: int = 0
     restart: int = 0
     precondition: int = 0
+    ending: int = END_BY_RULES
     threads: int = 0
     copy: bool = True
     history: bool = False
     verify: bool = True  # False for the drop-ins, which stop exactly as SciPy does
     lsqr_estimates: bool = False
-    fill: float = 16.0
+    fill: float = 64.0
     callback: Callable[..., object] | None = None  # takes the fields of a State
     progress: bool = False
     time_limit: float | None = None

@@ -135,7 +135,7 @@ class Job(Handle):
         return message
 
     def outcome(self, index: int) -> Any:
-        """The status, the iterations, the five norms, and ‖b − Ax‖ without the damping term."""
+        """The status, the iterations, the five norms, ‖b − Ax‖, the error and its cause."""
         return self._core.outcome(self.word, index)
 
     def mismatch(self) -> float:

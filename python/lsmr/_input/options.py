@@ -4,9 +4,25 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from .._api.results import State
+from .._core import codes
 from .._core.codes import BY_CALLER, METHODS, PRECONDITIONERS, REORTHOGONALIZATIONS, Options
 from .._core.native import Array
 from .arrays import as_count, as_size
+
+
+class _DefaultNumber(float):
+    """A default, which can be told from the same number given by the caller."""
+
+
+class _DefaultName(str):
+    """The same for a name."""
+
+
+TOLERANCE, CONLIM = _DefaultNumber(1e-8), _DefaultNumber(1e8)
+METHOD, SHORTEST = _DefaultName("lsmr"), _DefaultName("shortest")
+
+# Beyond the first a solve stops by the rules alone. Beyond the second x need not be accurate.
+_LOOSE, _TIGHT = 1e-6, 1e-8
 
 
 def _choice(name: str, value: Any, choices: Mapping[Any, int], besides: str = "") -> int:
@@ -33,16 +49,18 @@ def given_states(callback: Callable[[State], object]) -> Callable[..., object]:
 
 
 def check_options(
+    is_watched: bool = False,
+    /,
     *,
-    atol: Any = 1e-8,
-    btol: Any = 1e-8,
-    conlim: Any = 1e8,
+    atol: Any = TOLERANCE,
+    btol: Any = TOLERANCE,
+    conlim: Any = CONLIM,
     maxiter: Any = None,
-    method: Any = "lsmr",
+    method: Any = METHOD,
     reorthogonalize: Any = None,
     window: Any = None,
     restart: Any = None,
-    precondition: Any = None,
+    precondition: Any = SHORTEST,
     callback: Any = None,
     history: Any = False,
     progress: Any = False,
@@ -51,6 +69,7 @@ def check_options(
     copy: Any = True,
     **unknown: Any,
 ) -> Options:
+    """`is_watched` stands for a callback on another MPI rank."""
     if unknown:
         raise TypeError(f"unexpected keyword argument {next(iter(unknown))!r}")
     if reorthogonalize is None and (window is not None or restart is not None):
@@ -60,19 +79,31 @@ def check_options(
         raise ValueError(
             'window cannot be combined with reorthogonalize="partial", which needs the whole basis'
         )
+    ending = codes.END_WHEN_ACCURATE
+    if atol is not TOLERANCE or btol is not TOLERANCE:
+        atol, btol = as_size("atol", atol), as_size("btol", btol)
+        ending = codes.END_BY_COLUMNS if max(atol, btol) > _TIGHT else codes.END_BY_BOTH
+        ending = codes.END_BY_RULES if max(atol, btol) > _LOOSE else ending
+    # People regularise by stopping early, and study the paper's iterates.
+    if precondition is SHORTEST and (
+        ending == codes.END_BY_RULES or basis or is_watched or callback is not None
+        or maxiter is not None or method is not METHOD or conlim is not CONLIM
+    ):  # fmt: skip
+        precondition = None
     preconditioner = BY_CALLER
     if precondition is None or isinstance(precondition, str | bool):
         preconditioner = _choice("precondition", precondition, PRECONDITIONERS, " or an operator")
     return Options(
-        as_size("atol", atol),
-        as_size("btol", btol),
-        as_size("conlim", conlim, True),
+        atol,
+        btol,
+        conlim if conlim is CONLIM else as_size("conlim", conlim, True),
         -1 if maxiter is None else as_count("maxiter", maxiter, 0),
         _choice("method", method, METHODS),
         basis,
         0 if window is None else as_count("window", window, 1),
         0 if restart is None else as_count("restart", restart, 1),
         preconditioner,
+        codes.END_BY_RULES if precondition is None else ending,
         check_threads(threads),
         bool(copy),
         bool(history),
