@@ -11,7 +11,7 @@ from threadpoolctl import ThreadpoolController
 import lsmr
 import lsmr._core.native
 
-from . import chart, features, speed
+from . import accuracy, chart, features, speed
 from .harness import describe_machine
 from .problems import DEFAULT_DATA
 
@@ -20,7 +20,7 @@ SUITES = {
     for suite in (
         speed.paper, speed.large, speed.short, speed.operators, speed.single, speed.forms,
         speed.scaling, speed.busy, features.precondition, features.blocks, features.path,
-        features.reorthogonalize, features.mpi,
+        features.reorthogonalize, features.mpi, accuracy.accuracy, accuracy.applied,
     )
 }  # fmt: skip
 NEEDS_NO_DATA = {"large", "short", "operators", "single", "scaling", "mpi"}

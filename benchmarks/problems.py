@@ -56,6 +56,11 @@ def load_folder(folder: Path) -> Iterator[Problem]:
     return map(load, sorted(paths))
 
 
+def published_damp(path: Path) -> float:
+    with np.load(path) as file:
+        return float(file.get("damp", 0.0))
+
+
 def _reciprocal(norms: NDArray[Any]) -> NDArray[Any]:
     return 1 / np.where(norms > 0, norms, 1)
 
