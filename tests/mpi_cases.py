@@ -5,9 +5,11 @@ import warnings
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from mpi4py import MPI
 
 import lsmr
+from benchmarks import truths
 from support import DTYPES, METHODS, TIGHT, accuracy, as_operator, assert_close, normal, sparse
 
 comm = MPI.COMM_WORLD
@@ -54,6 +56,27 @@ def answers():
     assert_close(turned.x, lsmr.solve(A, np.r_[B[: CUTS[-2]], B[CUTS[-2] :] * 1j], **TIGHT).x)
 
 
+def promises():
+    scaled = sp.hstack([A * np.geomspace(1, 1e9, 50), 2 * A[:, :2]], "csr")
+    expected = truths.by_svd(scaled, B).x
+    for block in (scaled[MINE], as_operator(scaled[MINE])):
+        result = lsmr.mpi.solve(block, B[MINE])
+        assert truths.error_of(result.x, expected, truths.column_norms(scaled)) < 1e-6
+        assert result.error < 1e-6
+        assert_same_everywhere(result)
+    hilbert = 1 / (1.0 + np.arange(300)[:, None] + np.arange(14))
+    with pytest.warns(lsmr.AccuracyWarning, match="damping"):
+        lsmr.mpi.solve(hilbert[MINE], hilbert[MINE].sum(axis=1))
+
+
+def lasts():
+    chain = sp.diags_array([1.0, -1.0], offsets=[0, -1], shape=(1501, 1500), format="csr")
+    b, mine = normal(1501), slice(comm.rank, None, comm.size)
+    result = lsmr.mpi.solve(chain[mine], b[mine], x0=np.ones(1500), precondition=None)
+    assert result.iterations > 1100
+    assert_close(result.x, np.cumsum(b - b.mean())[:-1], 1e-6)
+
+
 def stops():
     def stop_at_three(state):
         if state.iterations == 3:
@@ -78,7 +101,8 @@ def stops():
             return comm.Allreduce(*arguments)
 
     # Besides the iterations: the start, the check at exit, and the agreement that it is over.
-    assert lsmr.mpi.solve(A[MINE], B[MINE], Counting(comm)).iterations + 3 == Counting.calls
+    result = lsmr.mpi.solve(A[MINE], B[MINE], Counting(comm), precondition=None)
+    assert result.iterations + 3 == Counting.calls
     threads = lsmr._core.group.Group(comm, MPI).fair_threads()
     cores = set().union(*comm.allgather(lsmr._core.group.usable_cores()))
     assert comm.allreduce(threads) <= max(len(cores), comm.size)
@@ -104,7 +128,7 @@ def failures():
         raise Local("mine")
 
     rows, b = A[MINE], B[MINE]
-    total = lsmr.mpi.solve(as_operator(rows), b).iterations
+    total = lsmr.mpi.solve(as_operator(rows), b, precondition=None).iterations
     poison = np.nan if LAST else 1
     cases = [
         (ValueError, "b contains NaN", rows, b * poison, {}),
@@ -119,8 +143,10 @@ def failures():
         (ValueError, "NaN or inf", failing_after(2, lambda: b * np.nan), b, {}),
         (Exception, "mine", failing_after(1, unpicklable), b, {}),
         # In the first step, the last, the check at exit, and the dot test.
-        *((ZeroDivisionError, "zero", failing_after(k, divide), b, {})
+        *((ZeroDivisionError, "zero", failing_after(k, divide), b, {"precondition": None})
           for k in (0, total - 1, total, total + 1)),
+        # In the default's probe.
+        (ZeroDivisionError, "zero", failing_after(total + 12, divide), b, {}),
     ]  # fmt: skip
     if comm.size > 1:
         cases += [

@@ -22,7 +22,10 @@ needs_data = pytest.mark.skipif(
     not (DATA / "lpnetlib").is_dir(), reason=f"no test problems in {DATA}; set LSMR_DATA"
 )
 needs_openmp = pytest.mark.skipif(not lsmr.build_info()["openmp"], reason="built without OpenMP")
-quiet = pytest.mark.filterwarnings("ignore::lsmr.ConvergenceWarning")
+quiet = pytest.mark.filterwarnings(
+    "ignore::lsmr.ConvergenceWarning", "ignore::lsmr.AccuracyWarning"
+)
+inexact = pytest.mark.filterwarnings("ignore::lsmr.AccuracyWarning")
 
 DTYPES = [np.float32, np.float64, np.complex64, np.complex128]
 METHODS = ["lsmr", "lsqr", "hybrid"]

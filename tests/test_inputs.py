@@ -147,7 +147,8 @@ def test_empty_matrices_with_options(shape, precondition, form):
 def test_duplicates_do_not_inflate_the_norm():
     data, indices, indptr = MESSY
     A = sp.csr_array((np.r_[1e6 + 0.5, 0, 0.5 - 1e6, data[3:]], indices, indptr), shape=(3, 2))
-    assert lsmr.solve(A, B3, atol=1e-6).norma == pytest.approx(np.linalg.norm(A3))
+    for options in ({}, {"precondition": None}):
+        assert lsmr.solve(A, B3, atol=1e-6, **options).norma == pytest.approx(np.linalg.norm(A3))
 
 
 @every_door
@@ -162,8 +163,8 @@ def test_zero_b_with_a_start():
     result = lsmr.solve(A3, [0, 0, 0], x0=[5, -5])
     assert result.converged and (*result.x, result.normr, result.normar, result.normx) == (0,) * 5
     for drop_in in (lsmr.lsmr, lsmr.lsqr):
-        x, *numbers = drop_in(A3, [0, 0, 0], x0=[5, -5])[:5]
-        assert not x.any() and not any(numbers)
+        x, _, _, *norms = drop_in(A3, [0, 0, 0], x0=[5, -5])[:5]
+        assert not x.any() and not any(norms)
         pulled = drop_in(A3, [0, 0, 0], damp=1, x0=[5, -5])[0]
         assert_close(pulled, truth(A3, np.zeros(3), 1, center=[5, -5]))
 

@@ -160,7 +160,7 @@ def test_a_far_start_is_refined_from_a_fresh_residual(damp, method, distance):
 
 def test_history_callback_and_result_agree():
     A, b = conditioned(200, 60, 300), normal(200, seed=3)
-    states, result = iterates(A, b), lsmr.solve(A, b, history=True)
+    states, result = iterates(A, b), lsmr.solve(A, b, history=True, precondition=None)
     assert len(states) == result.iterations
     for name, values in result.history.items():
         assert list(values) == [getattr(s, name) for s in states]

@@ -6,7 +6,7 @@ import pytest
 import lsmr
 from benchmarks import problems
 from benchmarks.harness import PAPER, stewart_error
-from support import DATA, needs_data, run_python
+from support import DATA, inexact, needs_data, run_python
 
 pytestmark = needs_data
 
@@ -25,6 +25,7 @@ def test_iterations_match_scipys():
     assert sum(counts.values())[1] == pytest.approx(63_176, 0.03)
 
 
+@inexact
 @pytest.mark.parametrize("precondition", [None, "auto", "cholesky"])
 def test_all_138_end_correctly(precondition):
     count = 0

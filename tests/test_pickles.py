@@ -29,6 +29,7 @@ def test_results_of_version_1():
     assert_close(result.x, X3)
     assert result.status is lsmr.Status.LEAST_SQUARES and "LEAST_SQUARES" in repr(result)
     assert result.history.normr[-1] == pytest.approx(4 / 3)
+    assert result.error == path[0].error == np.inf and list(block.error) == [np.inf] * 2
     assert_close(block.x, np.c_[X3, truth(A3, np.eye(3)[0])])
     assert list(path.damps) == [0.1, 1, 10] and len(path) == 3
     assert_close(path.at(1).x, truth(A3, B3, 1))

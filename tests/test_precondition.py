@@ -15,6 +15,7 @@ from support import (
     dense,
     every_dtype,
     every_form,
+    inexact,
     kept_by,
     needs_data,
     netlib,
@@ -151,6 +152,7 @@ def test_auto_builds_a_factor_only_for_slow_convergence():
 
 
 @needs_data
+@inexact
 @pytest.mark.parametrize("name", ["lp_osa_60", "lp_fit2p", "lpi_gran", "lp_maros"])
 def test_awkward_real_problems(name):
     A, b = netlib(name)

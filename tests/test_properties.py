@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lsmr
-from support import DTYPES, FORMS, METHODS, conditioned, normal, truth
+from support import DTYPES, FORMS, METHODS, conditioned, inexact, normal, truth
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=400)
 forms = st.sampled_from([*FORMS.values(), sp.coo_array, sp.lil_matrix])
@@ -35,6 +35,7 @@ def test_shortest_solution(m, n, fullness, dtype, form, method, a, c, damp, cons
     assert_near(result.x * (a / c), truth(A, b, damp, rcond=1e-4), b, dtype)
 
 
+@inexact  # if A is 0, x is nothing but rounding errors
 @seeded
 @given(
     sizes, sizes, st.sampled_from(DTYPES), forms, st.sampled_from(METHODS),
