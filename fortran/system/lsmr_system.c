@@ -1,13 +1,21 @@
 /* What only the operating system knows. Fortran 95 cannot ask it, so these few calls are in C,
    under the names that Fortran gives to external procedures. */
 #define _GNU_SOURCE
+#include <limits.h>
 #include <math.h>
+#include <stdatomic.h>
 #include <stdint.h>
 #include <stdio.h>
+#include <string.h>
 #include <time.h>
 #ifdef __linux__
 #include <sched.h>
 #include <sys/mman.h>
+#endif
+
+/* Where /proc and /sys are. The tests make their own. */
+#ifndef ROOT
+#define ROOT ""
 #endif
 
 void lsmr_clock_(double *seconds) {
@@ -41,11 +49,75 @@ static double read_number(const char *path, const char *format, double otherwise
   return otherwise;
 }
 
+/* A number from a file of the control group in `folder`. */
+static double read_setting(const char *folder, const char *name, const char *format,
+                           double otherwise) {
+  char path[2048];
+  snprintf(path, sizeof path, "%s/%s", folder, name);
+  return read_number(path, format, otherwise);
+}
+
+/* The least of `limit` over this process's control groups and their ancestors. Version 2 has one
+   tree, and version 1 has one for each `controller`. */
+static double tightest(const char *controller, double (*limit)(const char *folder)) {
+  char line[1024], folder[1536], names[1040], name[32];
+  double least = HUGE_VAL;
+  FILE *file = fopen(ROOT "/proc/self/cgroup", "r");
+  if (!file) return least;
+  snprintf(name, sizeof name, ",%s,", controller);
+  while (fgets(line, sizeof line, file)) {
+    char *list = strchr(line, ':'), *path = list ? strchr(++list, ':') : NULL;
+    if (!path) continue;
+    *path++ = 0;
+    path[strcspn(path, "\n")] = 0;
+    snprintf(names, sizeof names, ",%s,", list);
+    if (*list && !strstr(names, name)) continue;
+    for (char *end = path + strlen(path); end; end = strrchr(path, '/')) {
+      *end = 0;
+      snprintf(folder, sizeof folder, ROOT "/sys/fs/cgroup/%s%s", *list ? controller : "", path);
+      double here = limit(folder);
+      if (here < least) least = here;
+    }
+  }
+  fclose(file);
+  return least;
+}
+
+static double cores_allowed(const char *folder) {
+  double time = read_setting(folder, "cpu.max", "%lf", -1);
+  if (time > 0) return time / read_setting(folder, "cpu.max", "%*f %lf", 1e5);
+  time = read_setting(folder, "cpu.cfs_quota_us", "%lf", -1);
+  return time > 0 ? time / read_setting(folder, "cpu.cfs_period_us", "%lf", 1e5) : HUGE_VAL;
+}
+
+static double bytes_left(const char *folder) {
+  double limit = read_setting(folder, "memory.max", "%lf", -1);
+  if (limit > 0) return limit - read_setting(folder, "memory.stat", "anon %lf", 0);
+  return read_setting(folder, "memory.limit_in_bytes", "%lf", HUGE_VAL) -
+         read_setting(folder, "memory.stat", "total_rss %lf", 0);
+}
+
+/* The cores' worth of time that a container allows, to the nearest one. It is read once. */
+void lsmr_quota_(int *cores) {
+  static atomic_int known;
+  if (!known) {
+    double quota = tightest("cpu", cores_allowed);
+    known = quota > 1e6 ? INT_MAX : quota < 1 ? 1 : (int)(quota + 0.5);
+  }
+  *cores = known;
+}
+
+/* OpenMP keeps its limit for each calling thread. This one is for all. 0 leaves it as it is. */
+void lsmr_thread_limit_(const int *wanted, int *limit) {
+  static atomic_int kept = INT_MAX;
+  if (*wanted > 0) kept = *wanted;
+  *limit = kept;
+}
+
 /* Linux grants memory that it does not have, and kills the process that then uses it. */
 void lsmr_free_memory_(double *bytes) {
-  double machine = 1024 * read_number("/proc/meminfo", "MemAvailable: %lf", HUGE_VAL);
-  double group = read_number("/sys/fs/cgroup/memory.max", "%lf", HUGE_VAL) -
-                 read_number("/sys/fs/cgroup/memory.stat", "anon %lf", 0);
+  double machine = 1024 * read_number(ROOT "/proc/meminfo", "MemAvailable: %lf", HUGE_VAL);
+  double group = tightest("memory", bytes_left);
   *bytes = machine < group ? machine : group;
 }
 

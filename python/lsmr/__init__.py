@@ -11,6 +11,7 @@ from ._api.path import DampingPath, solve_path
 from ._api.plot import plot
 from ._api.results import AccuracyWarning, ConvergenceWarning, History, Result, State
 from ._api.solver import Solver, solve
+from ._core import limits as _limits
 from ._core.codes import Status
 from ._core.native import build_info
 from ._input.operators import Operator
@@ -45,3 +46,5 @@ __all__ = [
 for _public in [globals()[_name] for _name in __all__]:
     if callable(_public):
         _public.__module__ = __name__
+
+_limits.register()

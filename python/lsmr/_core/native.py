@@ -63,6 +63,13 @@ def default_threads() -> int:
     return int(core.thread_limits()[1])
 
 
+def bound_cores() -> set[int]:
+    """The cores of OpenMP's places. It binds this thread to the first, which hides the others."""
+    is_used = np.zeros(2**14, np.int32)
+    core.bound_cores(is_used)
+    return set(np.flatnonzero(is_used).tolist())
+
+
 def build_info() -> dict[str, Any]:
     """Describe the compiled core.
 
