@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from .codes import RUNNING, Status
-from .native import Array, DType, default_threads
+from .native import Array, DType, bound_cores, default_threads
 
 # Counters that travel after the numbers of each reduction.
 _FAILED, _FINISHED, _STOPPED, _TIMED_OUT, _COARSE = range(-5, 0)
@@ -67,8 +67,16 @@ class Group:
         if not add or numbers.size <= 2:
             return np.array((np.sum if add else np.max)(self.gather(numbers), axis=0))
         self.gather(None)
-        self._comm.Allreduce(self._mpi.IN_PLACE, numbers)
+        self._add_up(numbers)
         return numbers
+
+    def _add_up(self, numbers: Array) -> None:
+        """An all-reduce may round differently on each rank, and they would then part ways."""
+        if self.rank == 0:
+            self._comm.Reduce(self._mpi.IN_PLACE, numbers)
+        else:
+            self._comm.Reduce(numbers, None)
+        self._comm.Bcast(numbers)
 
     def message(self, length: int, dtype: DType) -> Array:
         """The buffer whose first `length` entries `reduce` adds up."""
@@ -83,11 +91,11 @@ class Group:
         self._message[_FAILED:] = 0
         for counter in counters:
             self._message[counter] = 1
-        self._comm.Allreduce(self._mpi.IN_PLACE, self._message)
+        self._add_up(self._message)
         return self._message[_FAILED:].real
 
     def reduce(self, halt: int, accuracy: float) -> tuple[int, float]:
-        """The iteration's one all-reduce. Returns the halt and the accuracy that all adopt."""
+        """The iteration's one sum. Returns the halt and the accuracy that all adopt."""
         wishes = {_STOPPED: halt == Status.STOPPED, _TIMED_OUT: halt == Status.TIME_LIMIT}
         wishes[_COARSE] = accuracy >= _SINGLE_ACCURACY
         counts = self._send(*(counter for counter, wish in wishes.items() if wish))
@@ -114,6 +122,8 @@ class Group:
 
 
 def usable_cores() -> set[int]:
+    if bound := bound_cores():
+        return bound
     if hasattr(os, "sched_getaffinity"):
         return os.sched_getaffinity(0)
     return set(range(os.cpu_count() or 1))
