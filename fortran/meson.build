@@ -42,7 +42,7 @@ templates = {
   ],
   'matrix': [
     'lsmr_matrices', 'lsmr_patterns', 'lsmr_column_norms', 'lsmr_conversions', 'lsmr_layouts',
-    'lsmr_sweeps', 'lsmr_copies',
+    'lsmr_sweeps', 'lsmr_copies', 'lsmr_widening',
   ],
   'precondition': [
     'lsmr_cholesky', 'lsmr_pairs', 'lsmr_grams', 'lsmr_supernodal', 'lsmr_complete',

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from .faults import NO_MEMORY, exception_for
+from .faults import exception_for
 from .native import ENTRIES, GOVERNOR, Array, DType, Handle
 
 _BLOCK_WIDTH = 16
@@ -70,9 +70,15 @@ class Plan(Handle):
             y = self.callbacks.multiply(x.copy(), adjoint).copy()
             norm(f"the result of {self.name}.{'r' * adjoint}matvec", y)
             return y
-        y = np.empty(self.shape[adjoint], self.dtype)
-        if self.core.multiply(self.word, adjoint, x.copy(), y):
-            raise exception_for(NO_MEMORY, 0, self.dtype)
+        return self.apply(x.copy(), adjoint)
+
+    def apply(self, x: Array, adjoint: bool, may_have_changed: bool = False) -> Array:
+        """The same for entries. x is given away, and may have twice their precision."""
+        y = np.empty(self.shape[adjoint], x.dtype)
+        product = self.core.multiply if x.dtype == self.dtype else self.core.multiply_wide
+        status, blame = product(self.word, adjoint, may_have_changed, x, y)
+        if status:
+            raise exception_for(status, blame, self.dtype, self.name)
         return y
 
 
