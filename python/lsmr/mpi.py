@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from ._api import call as _call
 from ._api.results import Result
 from ._core.group import Group as _Group
-from ._input import arrays as _arrays
 from ._input import matrices as _matrices
+from ._input import problems as _problems
 from ._input.options import SHORTEST as _SHORTEST
 from ._input.options import check_options as _check_options
 
@@ -37,7 +37,7 @@ def solve(
 ) -> Result:
     """Solve a problem of which each rank holds a block of rows. Every rank must call it.
 
-    There is one all-reduce of an n-vector in each iteration. An exception on any rank is raised
+    One n-vector is summed over the ranks in each iteration. An exception on any rank is raised
     on all of them.
 
     Parameters
@@ -74,16 +74,17 @@ def solve(
         is_watched = any(group.gather(options.get("callback") is not None))
         settings = _check_options(is_watched, **options, precondition=precondition)
         settings = settings._replace(threads=settings.threads or fair_threads)
-        source = _matrices.read_matrix(A_local)
-        b = _arrays.as_vector("b_local", b_local, source.shape, 0)
-        problem = _call.read_problem(source, b, damp, x0, center, weights, precondition)
+        source = _matrices.read_matrix(A_local, "A", weights)
+        b = _problems.read_vector("b_local", b_local, source, 0, weights)
+        problem = _problems.read_problem(source, b, damp, x0, center, weights, precondition)
         shared = {name: getattr(settings, name) for name in _SHARED_SETTINGS}
         shared["the number of columns of A_local"] = source.shape[1]
         for name in ("damp", "x0", "center"):
             value = getattr(problem, name)
             shared[name] = None if value is None else _fingerprint(value)
         dtype = _agree(group, shared, problem.dtype, source.shape[0] > 0)
-        plan = _matrices.make_plan(source, dtype, settings.threads)
+        problem = _problems.settle(problem._replace(dtype=dtype), settings, group.gather)
+        plan = _matrices.make_plan(problem.A, problem.dtype, settings.threads)
         return _call.solve_problem(plan, problem, settings, group)
     except BaseException as error:
         group.fail(error)

@@ -9,7 +9,8 @@ import numpy as np
 from .._core.codes import Options
 from .._core.job import Job
 from .._input import arrays
-from .._input.matrices import dtype_of, make_plan, read_matrix
+from .._input.linearity import attempt, examine, over_reals
+from .._input.matrices import Source, dtype_of, make_plan, read_matrix
 from .._pickles import Versioned
 
 
@@ -37,7 +38,8 @@ class AdjointCheck(Versioned):
 def check_adjoint(A: Any, *, tolerance: float | None = None, trials: int = 3) -> AdjointCheck:
     """Test whether ``rmatvec`` is the adjoint of ``matvec``.
 
-    It compares ``⟨u, Av⟩`` with ``⟨Aᴴu, v⟩`` for random u and v, from a fixed seed.
+    It compares ``⟨u, Av⟩`` with ``⟨Aᴴu, v⟩`` for random u and v, from a fixed seed. For an
+    operator that is linear only over the reals, it compares their real parts.
 
     Parameters
     ----------
@@ -52,8 +54,14 @@ def check_adjoint(A: Any, *, tolerance: float | None = None, trials: int = 3) ->
     -------
     AdjointCheck
     """
-    source = read_matrix(A)
-    plan = make_plan(source, dtype_of(source), 1)
+    return attempt(lambda source: _check(source, tolerance, trials), read_matrix(A))
+
+
+def _check(A: Source, tolerance: float | None, trials: int) -> AdjointCheck:
+    A, dtype, spaces = examine(A, dtype_of(A))
+    if spaces is not None:
+        A, dtype = over_reals(A, dtype, spaces), arrays.REAL_OF[dtype]
+    plan = make_plan(A, dtype, 1)
     with Job(plan, Options(), np.empty(0, plan.dtype), 0.0, columns=0) as job:
         job.give("dot_tests", min(arrays.as_count("trials", trials, 1), 2**29))
         job.run()

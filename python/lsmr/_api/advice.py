@@ -3,9 +3,13 @@
 import sys
 import warnings
 from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
 
 from .._core.codes import END_WHEN_ACCURATE, PRECONDITIONERS, Options, Status
 from .._core.plan import Plan
+from .._input import frames
 from .results import AccuracyWarning, ConvergenceWarning, Result
 
 _PACKAGE = __name__.partition(".")[0]
@@ -88,6 +92,26 @@ def warn_about(
         text = f"{which(len(doubted))} met the stopping rules, but the relative error in x may be"
         text += f" {error:.0e}, against a goal of {goal:.0e}. {cause}{advice(names)}"
         warn(text, AccuracyWarning)
+
+
+def warn_of_labels(A: Any, b: Any, weights: Any, x0: Any, center: Any, damp: Any) -> None:
+    if "pandas" not in sys.modules or (type(b) is np.ndarray and weights is x0 is center is None
+                                       and type(damp) is float):  # fmt: skip
+        return
+    rows, columns = A if isinstance(A, frames.Labels) else frames.labels_of(A)
+    for first, names in (
+        (("the rows of A", rows), {"b": b, "weights": weights}),
+        (("the columns of A", columns), {"x0": x0, "center": center, "damp": damp}),
+    ):
+        others = [(name, frames.labels_of(value).rows) for name, value in names.items()]
+        labelled = [(name, labels) for name, labels in (first, *others) if labels is not None]
+        for name, labels in labelled[1:]:
+            if len(labels) == len(labelled[0][1]) and not labels.equals(labelled[0][1]):
+                warn(
+                    f"the labels of {labelled[0][0]} and of {name} differ, but lsmr goes by "
+                    "position. Align them with reindex, or drop them with to_numpy.",
+                    UserWarning,
+                )
 
 
 def warn(text: str, category: type[Warning] = ConvergenceWarning) -> None:

@@ -11,7 +11,9 @@ from .._core.job import Job
 from .._core.native import Array
 from .._core.plan import Plan, norm
 from .._input import arrays
-from .._input.matrices import dtype_of, make_plan, read_matrix
+from .._input.foreign import flattened
+from .._input.linearity import attempt, examine, over_reals
+from .._input.matrices import Source, dtype_of, make_plan, read_matrix
 from .advice import warn
 
 _KINDS = ("e1", "e2", "estimate", "optimal")
@@ -52,18 +54,29 @@ def backward_error(
         raise ValueError(f"kind must be one of {_KINDS}, not {kind!r}")
     if x_exact is not None and kind != "e1":
         raise ValueError(f'x_exact is used only by kind="e1", not by {kind!r}')
-    source = read_matrix(A)
+    given = {"b": b, "x": x} if x_exact is None else {"b": b, "x": x, "x_exact": x_exact}
+    return attempt(lambda source: _measure(source, kind, given), read_matrix(A))
+
+
+def _measure(source: Source, kind: str, given: dict[str, Any]) -> float:
     shape = m, n = source.shape
     if kind == "optimal" and (m * n > _DENSE_ENTRIES or min(m, n) > _DENSE_SIDE):
         raise ValueError(
             f'A has shape {shape}, too large for kind="optimal", which is dense and needs '
             f'm·n <= {_DENSE_ENTRIES} and min(m, n) <= {_DENSE_SIDE}; use kind="estimate"'
         )
-    given = {"b": b, "x": x} if x_exact is None else {"b": b, "x": x, "x_exact": x_exact}
-    vectors = {name: arrays.as_vector(name, v, shape, name != "b") for name, v in given.items()}
+    vectors = {
+        name: arrays.as_vector(name, flattened(source, value, name != "b"), shape, name != "b")
+        for name, value in given.items()
+    }
     dtype = np.promote_types(dtype_of(source), float)
     for name, vector in vectors.items():
         dtype = arrays.promote(dtype, name, vector)
+    source, dtype, spaces = examine(source, dtype)
+    if spaces is not None:
+        source, dtype = over_reals(source, dtype, spaces), arrays.REAL_OF[dtype]
+        for name, vector in vectors.items():
+            vectors[name] = arrays.paired(vector) if name == "b" else spaces.point(name, vector)
     for name, vector in vectors.items():
         vectors[name] = arrays.exact(name, vector, dtype)
         norm(name, vectors[name])

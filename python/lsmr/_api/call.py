@@ -1,66 +1,23 @@
 """One call of `solve` or of its kin: from the user's arguments, through a job, to results."""
 
 import math
-from typing import Any, NamedTuple
+import time
+from typing import Any
 
 import numpy as np
 
 from .._core.codes import CONVERGED, MESSAGES, Options, Status
 from .._core.group import Group
 from .._core.job import Job
-from .._core.native import Array, DType
+from .._core.native import Array
 from .._core.plan import Plan
 from .._input import arrays
-from .._input.matrices import Source, dtype_of, make_plan, read_preconditioner
+from .._input.matrices import make_plan
+from .._input.problems import Problem
 from .advice import warn_about
 from .results import History, Result, stack_results
 
 _STATUSES = tuple(Status)
-
-
-class Problem(NamedTuple):
-    """All that is given besides A, with its shapes checked."""
-
-    b: Array
-    damp: float | Array
-    x0: Array | None
-    center: Array | None
-    weights: Array | None
-    preconditioner: Source | None
-    dtype: DType  # the narrowest that holds A and all of these
-
-
-def read_problem(
-    A: Source, b: Any, damp: Any, x0: Any, center: Any, weights: Any, precondition: Any
-) -> Problem:
-    shape = A.shape
-    b = arrays.as_columns("b", b, shape, 0)
-    dtype = arrays.promote(dtype_of(A), "b", b)
-    if x0 is not None:
-        x0 = _read_point("x0", x0, shape, b)
-        dtype = arrays.promote(dtype, "x0", x0)
-    if center is not None:
-        center = _read_point("center", center, shape, b)
-        dtype = arrays.promote(dtype, "center", center)
-    if type(damp) is float or np.ndim(damp) == 0:
-        damp = arrays.as_size("damp", damp)
-    else:
-        damp = arrays.as_reals("damp", arrays.as_vector("damp", damp, shape, 1))
-    if weights is not None:
-        weights = arrays.as_reals("weights", arrays.as_vector("weights", weights, shape, 0))
-    P = None
-    if not (precondition is None or isinstance(precondition, str)):
-        P = read_preconditioner(precondition, shape[1])
-        if dtype_of(P).kind == "c":  # Its precision does not matter.
-            dtype = np.promote_types(dtype, np.complex64)
-    return Problem(b, damp, x0, center, weights, P, dtype)
-
-
-def _read_point(name: str, value: Any, shape: tuple[int, int], b: Array) -> Array:
-    point = arrays.as_columns(name, value, shape, 1)
-    if point.ndim == 2 and point.shape[1:] != b.shape[1:]:
-        raise ValueError(f"{name} has shape {point.shape}, but b has shape {b.shape}")
-    return point
 
 
 def run(
@@ -71,10 +28,12 @@ def run(
     group: Group | None = None,
 ) -> tuple[Array, list[Result], list[float]]:
     """x, with a row for each column of b or each of `damps`; the results; and each ‖b − Ax‖."""
-    b, damp, x0, center, weights, P, _ = problem
+    _, b, damp, x0, center, weights, P, _, is_paired = problem
     dtype, n = plan.dtype, plan.shape[1]
     columns, is_interleaved = (b.shape[1], not b.flags.f_contiguous) if b.ndim == 2 else (1, False)
     b = arrays.exact("b", b if is_interleaved else b.T, dtype)
+    if is_paired and (callback := options.callback) is not None:
+        options = options._replace(callback=lambda x, *rest: callback(arrays.joined(x), *rest))
     paths = 1 if damps is None else damps.size
     scalar = damp if isinstance(damp, float) else 0.0
     with Job(plan, options, b, scalar, columns, is_interleaved, paths, group) as job:
@@ -90,6 +49,8 @@ def run(
             job.give("damps", damps)
         job.run(None if P is None else make_plan(P, dtype, 1, name="precondition"))
         x = job.x.reshape(job.count, n)
+        if is_paired:
+            x = arrays.joined(x)
         results, misfits, doubts = [], [], []
         for index in range(job.count):
             status, iterations, normr, normar, norma, conda, normx, misfit, error, doubt = (
@@ -112,5 +73,26 @@ def run(
 def solve_problem(
     plan: Plan, problem: Problem, options: Options, group: Group | None = None
 ) -> Result:
+    if problem.weights is not None and problem.weights.ndim == 2:
+        return _solve_apart(plan, problem, options)
     x, results, _ = run(plan, problem, options, None, group)
     return stack_results(results, x.T, options.history) if problem.b.ndim == 2 else results[0]
+
+
+def _solve_apart(plan: Plan, problem: Problem, options: Options) -> Result:
+    """Columns with weights of their own share only the plan, the time, and a stop."""
+    results: list[Result] = []
+    callback, end = options.callback, time.monotonic() + (options.time_limit or 0)
+
+    def watch(*state: Any) -> object:
+        return callback and callback(*state[:-1], len(results))
+
+    for k in range(problem.b.shape[1]):
+        own = {n: a[:, k] for n, a in problem._asdict().items() if getattr(a, "ndim", 0) == 2}
+        if options.time_limit is not None:
+            options = options._replace(time_limit=max(end - time.monotonic(), 0.0))
+        if results and results[-1].status == Status.STOPPED:
+            options = options._replace(is_stopped=True)
+        settings = options._replace(callback=callback and watch)
+        results += run(plan, problem._replace(**own), settings)[1]
+    return stack_results(results, np.stack([result.x for result in results]).T, options.history)

@@ -8,10 +8,13 @@ from numpy.typing import ArrayLike
 
 from .._core.codes import MESSAGES, METHODS, Options
 from .._core.job import Job
-from .._core.native import Array
+from .._core.native import Array, DType
 from .._core.plan import norm
 from .._input import arrays
+from .._input.linearity import attempt
 from .._input.matrices import Source, dtype_of, make_plan, read_matrix
+from .._input.operators import Operator
+from .._input.problems import Problem, read_vector, settle
 from .results import NORMS
 
 # The options after the first four.
@@ -61,8 +64,8 @@ def lsmr(
     normr, normar, norma, conda, normx : float
         Estimates of ``‖r‖``, ``‖Aᴴr‖``, ``‖A‖``, cond(A) and ``‖x‖``.
     """
-    source = read_matrix(A)
-    limit = min(source.shape) if maxiter is None else arrays.as_count("maxiter", maxiter, 0)
+    source = _read_matrix(A)
+    limit = min(source.shape) if maxiter is None else _limit("maxiter", maxiter)
     x, _, outcome = _solve("lsmr", source, b, damp, atol, btol, conlim, limit, show, x0, None)
     istop, itn, normr, normar, norma, conda, normx = outcome[:7]
     return x, istop, itn, normr, normar, norma, conda, normx
@@ -104,9 +107,9 @@ def lsqr(
         It is real and not negative. It covers only the directions that the iteration explored,
         so it is often far too low, and is no basis for standard errors.
     """
-    source = read_matrix(A)
+    source = _read_matrix(A)
     var = np.zeros(source.shape[1])
-    limit = 2 * var.size if iter_lim is None else arrays.as_count("iter_lim", iter_lim, 0)
+    limit = 2 * var.size if iter_lim is None else _limit("iter_lim", iter_lim)
     x, start, outcome = _solve(
         "lsqr", source, b, damp, atol, btol, conlim, limit, show, x0, var if calc_var else None
     )
@@ -135,37 +138,99 @@ def _solve(
     variance: Array | None,
 ) -> tuple[Array, Array | None, Any]:
     """x, the start as an array, and the job's outcome."""
-    m, n = shape = A.shape
-    b = arrays.as_vector("b", b, shape, 0)
+    b = _read("b", b, A, 0)
     dtype = arrays.promote(arrays.COMPLEX128 if dtype_of(A).kind == "c" else arrays.FLOAT64, "b", b)
     if x0 is not None:
-        x0 = arrays.as_vector("x0", x0, shape, 1)
+        x0 = _read("x0", x0, A, 1)
         dtype = arrays.promote(dtype, "x0", x0)
-        x0 = arrays.exact("x0", x0, dtype)
     damp = abs(arrays.as_real("damp", damp))
-    atol, btol = arrays.as_size("atol", atol), arrays.as_size("btol", btol)
+    if not (type(atol) is type(btol) is float and atol >= 0 and btol >= 0):
+        atol, btol = max(arrays.as_real("atol", atol), 0.0), max(arrays.as_real("btol", btol), 0.0)
     conlim = max(arrays.as_real("conlim", conlim), 0.0)
     options = Options._make((atol, btol, conlim, maxiter) + _FIXED_OPTIONS[method])
     if show:
         options = options._replace(callback=_print_iteration)
-    with Job(make_plan(A, dtype, 0), options, arrays.exact("b", b, dtype), damp) as job:
-        if x0 is not None:
-            job.give("x0", n, 1, x0)
-            job.give("center", n, 1, x0)
-        if variance is not None:
-            job.give("variance", variance)
-        if show:
-            print(f"{method.upper()}: A is {m} x {n}, damp = {damp:g}")
-            print("atol = {:g}, btol = {:g}, conlim = {:g}, at most {} iterations".format(*options))
-            print(f"{'itn':>7}", *(f"{name:>11}" for name in NORMS))
-        job.run()
-        outcome = job.outcome(0)
+        print(f"{method.upper()}: A is {A.shape[0]} x {A.shape[1]}, damp = {damp:g}")
+        print("atol = {:g}, btol = {:g}, conlim = {:g}, at most {} iterations".format(*options))
+        print(f"{'itn':>7}", *(f"{name:>11}" for name in NORMS))
+    if isinstance(A, Operator):
+        problem = Problem(A, b, damp, x0, None, None, None, dtype)
+        x, outcome = _solve_operator(problem, options, variance)
+    else:
+        x, outcome = _run(A, b, damp, x0, dtype, options, variance)
     if show:
         istop, itn = outcome[:2]
         if not _is_shown(itn):
             _print_norms(*outcome[1:])
         print(f"istop = {istop} after {itn} iterations. {MESSAGES[istop]}")
-    return job.x, x0, outcome
+    return x, x0, outcome
+
+
+def _run(
+    A: Source, b: Array, damp: Any, x0: Array | None, dtype: DType, options: Options, variance: Any
+) -> tuple[Array, Any]:
+    with Job(make_plan(A, dtype, 0), options, arrays.exact("b", b, dtype), damp) as job:
+        if x0 is not None:
+            x0 = arrays.exact("x0", x0, dtype)
+            job.give("x0", x0.size, 1, x0)
+            job.give("center", x0.size, 1, x0)
+        if variance is not None:
+            job.give("variance", variance)
+        job.run()
+        return job.x, job.outcome(0)
+
+
+def _solve_operator(given: Problem, options: Options, variance: Any) -> tuple[Array, Any]:
+    def work(A: Source) -> tuple[Array, Any]:
+        p = settle(given._replace(A=A), options)
+        parts = None if variance is None else np.zeros(p.A.shape[1], arrays.REAL_OF[p.dtype])
+        x, outcome = _run(p.A, p.b, p.damp, p.x0, p.dtype, options, parts)
+        if parts is not None:
+            variance[:] = parts.reshape(variance.size, 1 + p.is_paired).sum(axis=1)
+        x = x.astype(np.promote_types(x.dtype, float), copy=False)
+        return arrays.joined(x) if p.is_paired else x, outcome
+
+    try:
+        return attempt(work, given.A)
+    except TypeError:
+        # SciPy keeps single precision here, and some operators take nothing else.
+        single = arrays.promote(dtype_of(given.A), "b", given.b)
+        if single.char not in "fF":
+            raise
+    given = given._replace(dtype=single)
+    return attempt(work, given.A)
+
+
+def _read(name: str, value: Any, A: Source, axis: int) -> Array:
+    if type(value) is np.ndarray and value.shape == (A.shape[axis],) and value.dtype.char == "d":
+        return value
+    array = _rounded(arrays.as_array(name, value))
+    return read_vector(name, array.reshape(-1) if array.size in array.shape else array, A, axis)
+
+
+def _read_matrix(A: Any) -> Source:
+    """SciPy also takes a vector for a row."""
+    try:
+        source = read_matrix(A)
+    except (TypeError, ValueError):
+        if not (isinstance(A, np.ndarray | list | tuple) or getattr(A, "ndim", 2) == 1):
+            raise
+        source = read_matrix(np.atleast_2d(_rounded(arrays.as_array("A", A))))
+    if isinstance(source, Operator) or source.values.dtype is arrays.FLOAT64:
+        return source
+    return source._replace(values=_rounded(source.values))
+
+
+def _rounded(array: Array) -> Array:
+    """Long integers and long doubles, which `solve` would refuse to round."""
+    code = array.dtype.char
+    return array.astype(complex if code == "G" else float) if code in "gGlLqQ" else array
+
+
+def _limit(name: str, value: Any) -> int:
+    if type(value) is int and 0 <= value < 2**61:
+        return value
+    return math.ceil(min(max(arrays.as_real(name, value), 0), 2**61))
 
 
 def _is_shown(iteration: int) -> bool:

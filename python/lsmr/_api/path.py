@@ -9,10 +9,14 @@ from numpy.typing import ArrayLike
 from .._core.native import Array
 from .._core.plan import norm
 from .._input import arrays
-from .._input.matrices import make_plan, read_matrix
+from .._input.linearity import attempt
+from .._input.matrices import Source, make_plan, read_matrix
 from .._input.options import check_options
+from .._input.problems import read_problem, settle
 from .._pickles import Versioned
-from .call import read_problem, run
+from .advice import warn_of_labels
+from .call import run
+from .corner import find_corner
 from .plot import plot_l_curve
 from .results import Result
 
@@ -69,21 +73,11 @@ class DampingPath(Versioned, Sequence[Result]):
         Raises
         ------
         ValueError
-            If the curve has no such bend between the smallest and the largest value.
+            If the curve has no clear bend between the smallest and the largest value. The message
+            says which way to extend them.
         """
-        order = np.argsort(self.damps)
-        order = order[(self.residual_norms[order] > 0) & (self.solution_norms[order] > 0)]
-        points = np.log(self.residual_norms[order]) + 1j * np.log(self.solution_norms[order])
-        # Where points crowd together, their curvature is that of the rounding errors.
-        kept = list(range(min(1, len(points))))
-        for i in range(1, len(points)):
-            if abs(points[i] - points[kept[-1]]) > 0.002 * abs(points[-1] - points[0]):
-                kept.append(i)
-        steps = np.diff(points[kept])
-        turns = np.angle(steps[1:] / steps[:-1]) / (abs(steps[1:]) + abs(steps[:-1]))
-        if not (turns > 0).any():
-            raise ValueError("the L-curve has no corner; widen damps, or use discrepancy()")
-        return float(self.damps[order[kept[1 + int(np.argmax(turns))]]])
+        conda = self[int(np.argmax(self.damps))].conda if len(self) else 1.0
+        return find_corner(self.damps, self.residual_norms, self.solution_norms, conda)
 
     def discrepancy(self, noise: float, factor: float = 1.0) -> float:
         """The largest damping value for which ``‖b − Ax‖ <= factor·noise``.
@@ -98,7 +92,7 @@ class DampingPath(Versioned, Sequence[Result]):
         Raises
         ------
         ValueError
-            If no value fits b that closely.
+            If no value fits b that closely, or if all do, so that the answer lies beyond them.
         """
         goal = arrays.as_size("noise", noise) * arrays.as_size("factor", factor)
         fitting = self.damps[self.residual_norms <= goal]
@@ -106,6 +100,11 @@ class DampingPath(Versioned, Sequence[Result]):
             raise ValueError(
                 f"no damping value brings ‖b − Ax‖ down to the noise, {goal:g}; the least is "
                 f"{self.residual_norms.min(initial=np.inf):g}, so add smaller damps"
+            )
+        if self.residual_norms.max() < goal:
+            raise ValueError(
+                f"every damping value fits b more closely than the noise, {goal:g}; the largest "
+                f"‖b − Ax‖ is {self.residual_norms.max():g}, so add larger damps"
             )
         return float(fitting.max())
 
@@ -160,15 +159,20 @@ def solve_path(
             "changes the bidiagonalisation, so it cannot be shared"
         )
     values = np.array([arrays.as_size("damps", value) for value in given.tolist()])
-    source = read_matrix(A)
-    problem = read_problem(source, b, 0.0, None, center, weights, None)
-    if problem.b.ndim != 1:
-        raise ValueError(
-            f"b has shape {problem.b.shape}, but solve_path takes one right-hand side, since the "
-            "bidiagonalisation depends on b"
-        )
-    plan = make_plan(source, problem.dtype, settings.threads)
-    _, results, misfits = run(plan, problem, settings, values)
-    origin = problem.center if values.any() else None
-    sizes = [r.normx if origin is None else norm("x", r.x - origin) for r in results]
-    return DampingPath(results, values, np.array(misfits), np.array(sizes))
+
+    def work(source: Source) -> DampingPath:
+        given = read_problem(source, b, 0.0, None, center, weights, None)
+        if given.b.ndim != 1:
+            raise ValueError(
+                f"b has shape {given.b.shape}, but solve_path takes one right-hand side, since the "
+                "bidiagonalisation depends on b"
+            )
+        problem = settle(given, settings)
+        plan = make_plan(problem.A, problem.dtype, settings.threads)
+        _, results, misfits = run(plan, problem, settings, values)
+        origin = given.center if values.any() else None
+        sizes = [r.normx if origin is None else norm("x", r.x - origin) for r in results]
+        return DampingPath(results, values, np.array(misfits), np.array(sizes))
+
+    warn_of_labels(A, b, weights, None, center, 0.0)
+    return attempt(work, read_matrix(A, "A", weights))

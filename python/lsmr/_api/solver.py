@@ -7,11 +7,15 @@ from numpy.typing import ArrayLike
 
 from .._core.native import DType
 from .._core.plan import Entries, Plan
+from .._input import frames
+from .._input.linearity import attempt
 from .._input.matrices import Source, copied, dtype_of, make_plan, read_matrix, restore_entries
 from .._input.operators import Operator
 from .._input.options import CONLIM, METHOD, SHORTEST, TOLERANCE, check_options, check_threads
+from .._input.problems import read_problem, settle
 from .._pickles import stamped, unstamped
-from .call import read_problem, solve_problem
+from .advice import warn_of_labels
+from .call import solve_problem
 from .results import Result, State
 
 
@@ -50,7 +54,8 @@ def solve(
     Parameters
     ----------
     A : sparse matrix, array or operator, of shape (m, n)
-        An operator is any object with ``shape``, ``matvec`` and ``rmatvec``.
+        An operator is any object with ``shape``, and either ``matvec`` and ``rmatvec``, or ``@``
+        and ``.H`` or ``.T``. It need be linear only over the reals.
     b : array_like of shape (m,) or (m, k)
         One right-hand side, or k of them. Shape (m, 1) counts as (m,).
     damp : float or array_like of shape (n,), optional
@@ -87,12 +92,12 @@ def solve(
     precondition : {"shortest", "auto", "columns", "cholesky"}, None or operator, optional
         Solve for y in ``x = P·y``. The problem, and the meaning of every result, stay the same.
         Only ``"shortest"`` and None promise the minimiser nearest ``x0``.
-    weights : array_like of shape (m,), optional
-        A weight for each row.
-    center : array_like of shape (n,) or (n, k), optional
+    weights : float, or array_like of shape (m,) or (m, k), optional
+        A weight for each row. Where it is 0, A and b may hold NaN.
+    center : float, or array_like of shape (n,) or (n, k), optional
         The point that damping pulls x toward. The default is 0.
     copy : bool, optional
-        False forbids copying A into a faster layout.
+        False forbids copying A into a faster layout or a wider type.
 
     Returns
     -------
@@ -126,9 +131,15 @@ def solve(
         callback=callback, history=history, progress=progress, time_limit=time_limit,
         threads=threads, copy=copy,
     )  # fmt: skip
-    source = read_matrix(A)
-    problem = read_problem(source, b, damp, x0, center, weights, precondition)
-    return solve_problem(make_plan(source, problem.dtype, options.threads), problem, options)
+
+    def work(source: Source) -> Result:
+        given = read_problem(source, b, damp, x0, center, weights, precondition)
+        problem = settle(given, options)
+        return solve_problem(make_plan(problem.A, problem.dtype, options.threads), problem, options)
+
+    source = read_matrix(A, "A", weights)
+    warn_of_labels(A, b, weights, x0, center, damp)
+    return attempt(work, source)
 
 
 class Solver:
@@ -159,17 +170,19 @@ class Solver:
         self._source = copied(source) if copy else None
         # What a pickle holds: the user's object, unless there are entries of our own.
         self._given = None if isinstance(self._source, Entries) else A
+        self._labels = frames.labels_of(A)
         self._plans: dict[DType, Plan] = {}
         self._plan(self._source or source, dtype_of(source))
 
     def _plan(self, source: Source, dtype: DType) -> Plan:
         if isinstance(source, Operator):
             return make_plan(source, dtype, self._threads)
+        is_own = source is self._source
         if dtype not in self._plans:
-            # Without a copy, a plan with no matrix keeps the factor between solves.
-            kept = source if self._copy else Operator(self.shape, abs, abs)
+            # For entries that may change, a plan with no matrix keeps the factor between solves.
+            kept = source if is_own else Operator(self.shape, abs, abs)
             self._plans[dtype] = make_plan(kept, dtype, self._threads, keep=True)
-        if self._copy:
+        if is_own:
             return self._plans[dtype]
         plan = make_plan(source, dtype, self._threads)
         plan.inherit(self._plans[dtype])
@@ -188,15 +201,22 @@ class Solver:
     ) -> Result:
         """Solve for b. It takes every keyword of `lsmr.solve`."""
         settings = check_options(**{"copy": self._copy, **options}, precondition=precondition)
+        settings = settings._replace(threads=settings.threads or self._threads)
         source = self._source or read_matrix(self._given)
         if source.shape != self.shape:
             raise ValueError(f"A has changed shape, from {self.shape} to {source.shape}")
-        problem = read_problem(source, b, damp, x0, center, weights, precondition)
-        plan = self._plan(source, problem.dtype)
-        result = solve_problem(plan, problem, settings)
-        if plan.callbacks is None and not self._copy:
-            self._plans[problem.dtype].inherit(plan)
-        return result
+
+        def work(A: Source) -> Result:
+            given = read_problem(A, b, damp, x0, center, weights, precondition)
+            problem = settle(given, settings)
+            plan = self._plan(problem.A, problem.dtype)
+            result = solve_problem(plan, problem, settings)
+            if plan.callbacks is None and problem.A is not self._source:
+                self._plans[problem.dtype].inherit(plan)
+            return result
+
+        warn_of_labels(self._labels, b, weights, x0, center, damp)
+        return attempt(work, source)
 
     def __repr__(self) -> str:
         return f"Solver(shape={self.shape})"

@@ -15,7 +15,7 @@ END_BY_RULES, END_BY_COLUMNS, END_WHEN_ACCURATE, END_BY_BOTH = range(4)
 
 
 class Options(NamedTuple):
-    """All but the last three go to the core, in this order."""
+    """All but the last four go to the core, in this order."""
 
     atol: float = 1e-8
     btol: float = 1e-8
@@ -36,6 +36,7 @@ class Options(NamedTuple):
     callback: Callable[..., object] | None = None  # takes the fields of a State
     progress: bool = False
     time_limit: float | None = None
+    is_stopped: bool = False  # by the callback, in an earlier job of the same call
 
 
 class Status(IntEnum):

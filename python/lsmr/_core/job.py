@@ -40,7 +40,7 @@ class Job(Handle):
             self.word, plan.word, GOVERNOR, m, columns, is_interleaved, b, n, self.count, self.x,
             damp, options.callback is not None, group is not None,
         )  # fmt: skip
-        if core.start(*arguments + options[:-3]):
+        if core.start(*arguments + options[:-4]):
             raise exception_for(NO_MEMORY, 0, plan.dtype)
 
     def __enter__(self) -> "Job":

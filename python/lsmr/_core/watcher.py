@@ -15,7 +15,7 @@ class Watcher:
     """`halt` becomes the status with which every solve of the job must end."""
 
     def __init__(self, options: Options, solves: int, may_draw: bool) -> None:
-        self.halt: int = RUNNING
+        self.halt: int = Status.STOPPED if options.is_stopped else RUNNING
         self.seconds = SLICE_SECONDS  # for which Fortran may go on
         self._callback = options.callback
         self._drawn_at = time.monotonic()

@@ -90,6 +90,16 @@ def exact(name: str, array: Array, dtype: DType) -> Array:
     return converted
 
 
+def paired(array: Array) -> Array:
+    """Each row of complex numbers as two rows: the real parts, and then the imaginary."""
+    return np.stack([array.real, array.imag], 1).reshape(2 * len(array), *array.shape[1:])
+
+
+def joined(pairs: Array) -> Array:
+    """The complex view of real and imaginary parts that alternate along the last axis."""
+    return pairs.view(np.promote_types(pairs.dtype, COMPLEX64))
+
+
 def as_columns(name: str, value: Any, shape: tuple[int, int], axis: int) -> Array:
     """A vector, or a matrix with other than one column, as long as that axis of A."""
     array = as_array(name, value)

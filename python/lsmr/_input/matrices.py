@@ -6,27 +6,30 @@ import numpy as np
 
 from .._core.native import Array, DType
 from .._core.plan import Entries, Plan, compress
-from . import arrays
-from .operators import Operator, Products, wrap_operator
+from . import arrays, frames
+from .foreign import is_operator, wrap_operator
+from .operators import Operator, Products
 
 Source = Entries | Operator
 
 _INT32, _INT64 = np.dtype(np.int32), np.dtype(np.int64)
 
 
-def read_matrix(A: Any, name: str = "A") -> Source:
-    """A as entries wherever it has them. The caller's arrays are borrowed if they will do."""
+def read_matrix(A: Any, name: str = "A", weights: Any = None) -> Source:
+    """A as entries wherever it has them. The caller's arrays are borrowed if they will do.
+
+    A table may lack values in the rows that `weights` leave out.
+    """
     if isinstance(A, np.ndarray):
         return _dense(name, A)
+    if frames.is_table(A) and A.ndim == 2:
+        table = frames.read_frame(name, A, weights)
+        return table if isinstance(table, Entries) else _dense(name, table)
     if hasattr(A, "asformat"):
         return _pydata_sparse(name, A) if hasattr(A, "fill_value") else _scipy_sparse(name, A)
     if type(A).__name__ == "MatrixLinearOperator" and type(A).__module__.startswith("scipy."):
         return read_matrix(A.A, name)
-    if hasattr(A, "matvec"):
-        return wrap_operator(name, A)
-    if _is_sparse_frame(A):
-        return _scipy_sparse(name, A.sparse.to_coo())
-    return _dense(name, A)
+    return wrap_operator(name, A) if is_operator(A) else _dense(name, A)
 
 
 def read_preconditioner(value: Any, n: int) -> Source:
@@ -63,9 +66,34 @@ def make_plan(A: Source, dtype: DType, threads: int, keep: bool = False, name: s
     return Plan(A if values is A.values else A._replace(values=values), dtype, threads, keep, name)
 
 
-def _is_sparse_frame(A: Any) -> bool:
-    is_sparse = hasattr(A, "columns") and hasattr(getattr(A, "sparse", None), "to_coo")
-    return is_sparse and all(dtype.fill_value == 0 for dtype in A.dtypes)
+def as_operator(A: Source, dtype: DType, threads: int = 0, may_change: bool = False) -> Operator:
+    """The core's products with A, for vectors of this type or its complex kin. A is not widened."""
+    if isinstance(A, Operator):
+        return A
+    own = dtype_of(A)
+    plan, dtype = make_plan(A, own, threads), np.promote_types(own, arrays.REAL_OF[dtype])
+
+    def product(adjoint: bool) -> Any:
+        return lambda x: plan.apply(arrays.native(x, dtype), adjoint, may_change)
+
+    return Operator(A.shape, product(False), product(True), dtype, clinear=True)
+
+
+def without_rows(A: Source, is_left_out: Array) -> Source:
+    """A with zeros in those rows, if it has a NaN or an inf."""
+    with np.errstate(all="ignore"):
+        if isinstance(A, Operator) or np.isfinite(A.values.sum()):
+            return A
+    if A.indices is None or A.starts is None:
+        mask = is_left_out if A.by_columns else is_left_out[:, None]
+        return A._replace(values=np.where(mask, 0, A.values))
+    make_plan(A._replace(values=np.zeros(A.values.size)), arrays.FLOAT64, 1)  # checks the indices
+    values, count = A.values.copy(), A.starts[-1]
+    if A.by_columns:
+        values[:count][is_left_out[A.indices[:count]]] = 0
+    else:
+        values[:count][np.repeat(is_left_out, np.diff(A.starts))] = 0
+    return A._replace(values=values)
 
 
 def _shape_of(name: str, A: Any) -> tuple[int, int]:

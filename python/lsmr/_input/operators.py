@@ -31,7 +31,14 @@ class Operator(Versioned):
         The type of A's entries. A real operator is only ever given real vectors.
     matmat, rmatmat : callable, optional
         The same products for 2-D blocks of vectors. With both, many right-hand sides share calls.
+    clinear : bool, optional
+        Whether ``A @ (1j·v)`` is ``1j·(A @ v)``. By default a complex solve spends up to four
+        products to find out. With False, even a real operator may be given complex vectors.
     """
+
+    clinear: bool | None = None
+    _is_doubted = False  # its dtype is real, but a result was not
+    _is_real = False  # any imaginary part of a result is known to be rounding
 
     def __init__(
         self,
@@ -42,6 +49,7 @@ class Operator(Versioned):
         *,
         matmat: Product | None = None,
         rmatmat: Product | None = None,
+        clinear: bool | None = None,
     ) -> None:
         try:
             m, n = map(operator.index, shape)
@@ -56,49 +64,21 @@ class Operator(Versioned):
         self.shape = (m, n)
         self.matvec, self.rmatvec = matvec, rmatvec
         self.matmat, self.rmatmat = matmat, rmatmat
-        self.dtype = np.dtype(dtype)
+        self.dtype, self.clinear = np.dtype(dtype), clinear
         arrays.working_dtype("the operator", self.dtype)
 
     def __repr__(self) -> str:
         return f"Operator(shape={self.shape}, dtype={self.dtype})"
 
 
-def wrap_operator(name: str, A: Any) -> Operator:
-    if isinstance(A, Operator):
-        return A
-    for attribute in ("shape", "rmatvec"):
-        if not hasattr(A, attribute):
-            raise TypeError(f"{name} has matvec but no {attribute}; an operator needs both")
-    dtype = getattr(A, "dtype", None)
-    wrapped = Operator(
-        A.shape,
-        _product(A, "matvec"),
-        _product(A, "rmatvec"),
-        float if dtype is None else dtype,
-        matmat=_block_product(A, "matmat"),
-        rmatmat=_block_product(A, "rmatmat"),
-    )
-    if dtype is None:
-        wrapped.dtype = np.asarray(A.matvec(np.zeros(wrapped.shape[1]))).dtype
-    return wrapped
+class ComplexResultError(TypeError):
+    """A has given a complex result in a real solve, which can start again; see `linearity`."""
 
 
-def _product(A: Any, name: str) -> Product:
-    """The user's own function, if SciPy only wraps it in checks that `Products` makes anyway."""
-    is_wrapper = type(A).__name__ == "_CustomLinearOperator" and name not in vars(A)
-    inner = getattr(A, f"_CustomLinearOperator__{name}_impl", None) if is_wrapper else None
-    product: Product = getattr(A, name) if inner is None else inner
-    return product
-
-
-def _block_product(A: Any, name: str) -> Product | None:
-    """SciPy and PyLops fill in a missing matmat with a loop that hands matvec 2-D columns."""
-    inherited = getattr(getattr(type(A), "_" + name, None), "__qualname__", "")
-    if inherited.startswith("LinearOperator."):
-        return None
-    if getattr(A, f"_CustomLinearOperator__{name}_impl", True) is None:
-        return None
-    return getattr(A, name, None)
+def changed(A: Operator, **attributes: Any) -> Operator:
+    twin = object.__new__(type(A))
+    vars(twin).update(vars(A), **attributes)
+    return twin
 
 
 class Products:
@@ -139,14 +119,13 @@ class Products:
             return y
         name = f"the result of {self._name}.{'r' * adjoint}mat{'mat' if width else 'vec'}"
         array = arrays.as_array(name, y)
-        if array.shape != shape and (width or array.size != shape[0] or array.ndim > 2
-                                     or array.size not in (*array.shape, 1)):  # fmt: skip
+        if array.shape != shape and (width or array.size != shape[0]):
             raise ValueError(f"{name} has shape {array.shape}, but must have shape {shape}")
         if array.dtype.kind not in "biufc":
             raise TypeError(f"{name} must hold numbers, not {array.dtype}")
         if array.dtype.kind == "c" and self._dtype.kind != "c":
-            if array.imag.any():
-                raise TypeError(
+            if not self._source._is_real and array.imag.any():
+                raise (ComplexResultError if self._name == "A" else TypeError)(
                     f"{name} is complex, but {self._name}.dtype is {self._source.dtype}; "
                     "give the operator a complex dtype"
                 )
