@@ -10,7 +10,17 @@ from mpi4py import MPI
 
 import lsmr
 from benchmarks import truths
-from support import DTYPES, METHODS, TIGHT, accuracy, as_operator, assert_close, normal, sparse
+from support import (
+    DTYPES,
+    METHODS,
+    TIGHT,
+    accuracy,
+    as_operator,
+    assert_close,
+    normal,
+    sparse,
+    truth,
+)
 
 comm = MPI.COMM_WORLD
 LAST = comm.rank == comm.size - 1
@@ -96,9 +106,9 @@ def stops():
     class Counting(MPI.Intracomm):
         calls = 0
 
-        def Allreduce(self, *arguments):
+        def Bcast(self, *arguments):
             Counting.calls += 1
-            return comm.Allreduce(*arguments)
+            return comm.Bcast(*arguments)
 
     # Besides the iterations: the start, the check at exit, and the agreement that it is over.
     result = lsmr.mpi.solve(A[MINE], B[MINE], Counting(comm), precondition=None)
@@ -106,6 +116,26 @@ def stops():
     threads = lsmr._core.group.Group(comm, MPI).fair_threads()
     cores = set().union(*comm.allgather(lsmr._core.group.usable_cores()))
     assert comm.allreduce(threads) <= max(len(cores), comm.size)
+
+
+def agreement():
+    class Rounding(MPI.Intracomm):
+        """Its sums differ from rank to rank, as the standard allows."""
+
+        def Allreduce(self, given, sums, *rest):
+            comm.Allreduce(given, sums, *rest)
+            sums *= 1 + 1e-9 * comm.rank
+
+    result = lsmr.mpi.solve(A[MINE] * (1 + 2j), B[MINE] * 1j, Rounding(comm))
+    assert_same_everywhere(result)
+    assert_close(result.x, truth(A * (1 + 2j), B * 1j), 1e-6)
+
+    # Only the last rank knows that x is real.
+    C = (A * (1 + 2j))[MINE]
+    block = lsmr.Operator(C.shape, C.dot, lambda u: (C.conj().T @ u).real, complex) if LAST else C
+    result = lsmr.mpi.solve(block, B[MINE] * 1j)
+    assert_same_everywhere(result)
+    assert_close(result.x, truth(A, B) * 2 / 5, 1e-6)
 
 
 def failures():

@@ -194,7 +194,7 @@ def spoiled(values, poison):
 BAD_PROBLEMS = [
     (ValueError, r"\(7,\).*\(3, 2\)", A3, np.zeros(7), {}),
     (ValueError, r"x0 has shape \(3,\)", A3, B3, {"x0": B3}),
-    (ValueError, "A must be a 2-D", B3, B3, {}),
+    (ValueError, "A must be a 2-D", np.ones((3, 2, 2)), B3, {}),
     (ValueError, "A is not a rectangular", [[1, 2], [3]], B3, {}),
     (TypeError, "A must .* numbers", "matrix", B3, {}),
     (TypeError, "A must .* numbers", None, B3, {}),
@@ -203,8 +203,6 @@ BAD_PROBLEMS = [
     (ValueError, "b has masked", A3, np.ma.array(B3, mask=[0, 1, 0]), {}),
     (ValueError, "A has masked", np.ma.masked_equal(A3, 2), B3, {}),
     (ValueError, "A has masked", list(np.ma.masked_equal(A3, 2)), B3, {}),
-    (ValueError, "b has integers", A3, [1, 2, 2**53 + 1], {}),
-    (ValueError, "atol must not be negative", A3, B3, {"atol": -1}),
     (ValueError, "btol is NaN", A3, B3, {"btol": np.nan}),
     (ValueError, "damp must be finite", A3, B3, {"damp": np.inf}),
     (TypeError, "damp must be a real", A3, B3, {"damp": 1j}),
@@ -216,8 +214,15 @@ for poison in (np.nan, np.inf):
         (ValueError, "^b contains NaN or inf", A3, spoiled(B3, poison), {}),
         (ValueError, "^x0 contains NaN or inf", A3, B3, {"x0": [0, poison]}),
     ]
+
+# SciPy takes these, so the drop-ins do.
+BAD_FOR_SOLVE = [
+    (ValueError, "A must be a 2-D", B3, B3, {}),
+    (ValueError, "b has integers", A3, [1, 2, 2**53 + 1], {}),
+    (ValueError, "atol must not be negative", A3, B3, {"atol": -1}),
+]
 if np.finfo(np.longdouble).eps < 1e-17:
-    BAD_PROBLEMS.append((TypeError, "b is float.*astype", A3, B3.astype(np.longdouble), {}))
+    BAD_FOR_SOLVE.append((TypeError, "b is float.*astype", A3, B3.astype(np.longdouble), {}))
 
 
 @every_door
@@ -225,6 +230,14 @@ if np.finfo(np.longdouble).eps < 1e-17:
 def test_bad_problems(door, error, text, A, b, options):
     with pytest.raises(error, match=text):
         door(A, b, **options)
+
+
+@pytest.mark.parametrize(("error", "text", "A", "b", "options"), BAD_FOR_SOLVE)
+def test_what_only_solve_refuses(error, text, A, b, options):
+    with pytest.raises(error, match=text):
+        lsmr.solve(A, b, **options)
+    with pytest.raises(error, match=text):
+        lsmr.Solver(A).solve(b, **options)
 
 
 @pytest.mark.parametrize(
@@ -352,8 +365,7 @@ def test_nan_from_an_operator_is_named_at_once(door, which, first_bad_call):
 def test_bad_operators(door):
     with pytest.raises(ValueError, match=r"A.rmatvec has shape \(3,\)"):
         door(lsmr.Operator((3, 2), A3.dot, lambda u: u), B3)
-    with pytest.raises(TypeError, match="complex dtype"):
-        door(lsmr.Operator((3, 2), (1j * A3).dot, (-1j * A3.T).dot), B3)
+    assert_close(door(lsmr.Operator((3, 2), (1j * A3).dot, (-1j * A3.T).dot), B3), -1j * X3)
     with pytest.raises(NotImplementedError, match="rmatvec"):
         door(LinearOperator((3, 2), A3.dot), B3)
     with pytest.raises(TypeError, match="rmatvec must be callable"):

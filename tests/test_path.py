@@ -92,3 +92,21 @@ def test_errors_say_why(text, b, damps, options):
 
 def test_no_values():
     assert list(lsmr.solve_path(A3, B3, [])) == []
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "remedy"),
+    [(1e-5, 1e-3, "larger"), (1e-4, 3e-3, "larger"), (0.5, 3, "smaller"), (30, 1e3, "smaller")],
+)
+@pytest.mark.filterwarnings("ignore::lsmr.AccuracyWarning")
+def test_a_range_without_the_corner_is_refused(low, high, remedy):
+    t = np.linspace(0, 1, 100)
+    A, noise = np.exp(-(((t[:, None] - t) / 0.05) ** 2)), 0.05 * normal(100)
+    b = A @ np.sin(6 * t) + noise
+    path = lsmr.solve_path(A, b, np.geomspace(low, high, 10))
+    with pytest.raises(ValueError, match=f"no corner.*add {remedy}"):
+        path.corner()
+    if high < 1 or low > 1:
+        with pytest.raises(ValueError, match=f"add {remedy}"):
+            path.discrepancy(np.linalg.norm(noise))
+    assert 0.01 < lsmr.solve_path(A, b, np.geomspace(1e-5, 10, 30)).corner() < 0.5
