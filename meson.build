@@ -21,7 +21,25 @@ fypp = find_program('fypp', required: false)
 if not fypp.found()
   error('lsmr needs the fypp preprocessor: pip install fypp')
 endif
-openmp = dependency('openmp', language: 'fortran', required: get_option('openmp'))
+
+# Meson knows the OpenMP of only some compilers, and not flang's.
+wanted = get_option('openmp')
+openmp = dependency('', required: false)
+if wanted.allowed()
+  openmp = dependency('openmp', language: 'fortran', required: false)
+  if not openmp.found()
+    # Meson's own checks pass flang a flag that it refuses.
+    trial = [files('tools/has_openmp.f90'), '-o', meson.current_build_dir() / 'has_openmp']
+    if run_command(fortran.cmd_array(), '-fopenmp', trial, check: false).returncode() == 0
+      openmp = declare_dependency(compile_args: '-fopenmp', link_args: '-fopenmp')
+    endif
+  endif
+  lack = fortran.get_id() + ' has no working OpenMP. Install its runtime (libomp for flang).'
+  assert(openmp.found() or not wanted.enabled(), lack)
+  if not openmp.found()
+    warning(lack, 'This build will use one thread.')
+  endif
+endif
 
 if fortran.get_id() == 'gcc'
   add_project_arguments(
