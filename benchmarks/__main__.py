@@ -18,12 +18,13 @@ from .problems import DEFAULT_DATA
 SUITES = {
     suite.__name__: suite
     for suite in (
-        speed.paper, speed.large, speed.short, speed.operators, speed.single, speed.forms,
+        speed.paper, speed.large, speed.short, speed.operators, speed.composed, speed.single,
+        speed.forms,
         speed.scaling, speed.busy, features.precondition, features.blocks, features.path,
         features.reorthogonalize, features.mpi, accuracy.accuracy, accuracy.applied,
     )
 }  # fmt: skip
-NEEDS_NO_DATA = {"large", "short", "operators", "single", "scaling", "mpi"}
+NEEDS_NO_DATA = {"large", "short", "operators", "composed", "single", "scaling", "mpi"}
 
 
 def parse() -> argparse.Namespace:

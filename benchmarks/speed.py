@@ -174,6 +174,25 @@ def operators(options: argparse.Namespace) -> Iterator[Table]:
     yield Table("Operators", ["operator", "SciPy", "SciPy, outside the operator"], rows)
 
 
+def composed(options: argparse.Namespace) -> Iterator[Table]:
+    """Operators composed from stored matrices, of a million nonzeros in all."""
+    import pylops
+
+    stored, rows = scipy_solvers.aslinearoperator, []
+    halves = [random_rows(50_000, 20_000, 10, seed) for seed in (0, 1)]
+    for name, A in {
+        "2 * aslinearoperator(A)": 2 * stored(random_rows(100_000, 20_000, 10)),
+        "a product of two": stored(halves[0]) @ stored(random_rows(20_000, 10_000, 25)),
+        "VStack of MatrixMult": pylops.VStack([pylops.MatrixMult(half) for half in halves]),
+    }.items():
+        problem = Problem(name, A, random_b(A))
+        contenders = {"scipy": _theirs(problem, ITERATIONS), "ours": _ours(problem, ITERATIONS)}
+        best = race(contenders, 2 * options.rounds)
+        check_residual(problem, best["ours"].value.x, best["scipy"].value[0])
+        rows.append([name, best["scipy"].seconds / best["ours"].seconds])
+    yield Table("Composed operators", ["operator", "SciPy"], rows)
+
+
 def single(options: argparse.Namespace) -> Iterator[Table]:
     """float32 against our own float64, beyond the cache."""
     rows = []
