@@ -3,13 +3,22 @@
 from collections.abc import Callable
 from typing import Any, Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.native import DType
 from .._core.plan import Entries, Plan
 from .._input import frames
 from .._input.linearity import attempt
-from .._input.matrices import Source, copied, dtype_of, make_plan, read_matrix, restore_entries
+from .._input.matrices import (
+    Source,
+    copied,
+    dtype_of,
+    have_one_pattern,
+    make_plan,
+    read_matrix,
+    restore_entries,
+)
 from .._input.operators import Operator
 from .._input.options import CONLIM, METHOD, SHORTEST, TOLERANCE, check_options, check_threads
 from .._input.problems import read_problem, settle
@@ -145,7 +154,8 @@ def solve(
 class Solver:
     """Check and lay out A once, for many solves.
 
-    It also keeps the last Cholesky factor, for solves with the same ``damp`` and ``weights``.
+    It also keeps the last Cholesky factor, for solves with the same ``damp`` and ``weights``,
+    and its ordering for the others.
     Several threads may use one Solver at the same time.
 
     Parameters
@@ -217,6 +227,35 @@ class Solver:
 
         warn_of_labels(self._labels, b, weights, x0, center, damp)
         return attempt(work, source)
+
+    def update(self, A: Any) -> None:
+        """Take new values for A, and keep the ordering of its factor. No solve may be running.
+
+        Parameters
+        ----------
+        A : sparse matrix, array or operator
+            It must store the same entries as the old one. Stored zeros count.
+
+        Raises
+        ------
+        ValueError
+            If the shape or the pattern differs, or A is bad. The Solver then stays as it was.
+        """
+        source, fresh = read_matrix(A), object.__new__(Solver)
+        if source.shape != self.shape:
+            raise ValueError(f"A has shape {source.shape}, but this Solver has shape {self.shape}")
+        fresh._set_up(A, source, self._threads or None, self._copy)
+        if not have_one_pattern(self._source or read_matrix(self._given), source):
+            raise ValueError(
+                "A has another pattern than this Solver's matrix; store zeros to keep the pattern, "
+                "or make a new Solver"
+            )
+        for dtype, plan in self._plans.items():
+            if dtype == np.promote_types(dtype, dtype_of(source)):
+                fresh._plan(fresh._source or source, dtype)
+            if dtype in fresh._plans:
+                fresh._plans[dtype].inherit(plan)
+        vars(self).update(vars(fresh))
 
     def __repr__(self) -> str:
         return f"Solver(shape={self.shape})"
