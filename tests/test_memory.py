@@ -135,7 +135,7 @@ def test_under_a_cap_a_solve_raises_and_the_solver_goes_on():
     for megabytes, call in [
         (300, lambda: lsmr.solve(huge, [1])),
         (300, lambda: solver.solve(b, reorthogonalize="v")),
-        *((room, lambda: solver.solve(b, precondition="cholesky")) for room in range(5, 100, 10)),
+        (5, lambda: solver.solve(b, precondition="cholesky")),
         (10, lambda: solver.solve(b)),
         (10, lambda: lsmr.Solver(A)),
     ]:
@@ -145,6 +145,17 @@ def test_under_a_cap_a_solve_raises_and_the_solver_goes_on():
         except MemoryError as error:
             print("window=" in str(error))
         resource.setrlimit(resource.RLIMIT_AS, (hard, hard))
+    for megabytes in range(10, 200, 10):
+        resource.setrlimit(resource.RLIMIT_AS, (resident("VmSize") + megabytes * 2**20, hard))
+        try:
+            x = solver.solve(b, damp=3, precondition="cholesky").x
+        except MemoryError:
+            continue
+        finally:
+            resource.setrlimit(resource.RLIMIT_AS, (hard, hard))
+        break
+    # The least room that will do holds no factor.
+    print(np.allclose(x, expected, atol=1e-6), support.kept_by(solver)[1])
     print(np.array_equal(solver.solve(b, damp=3, precondition=None).x, expected))
     """, {"MALLOC_MMAP_THRESHOLD_": "131072"})  # fmt: skip
-    assert output.split() == ["False", "True", *12 * ["False"], "True"]
+    assert output.split() == ["False", "True", *3 * ["False"], "True", "-1", "True"]
