@@ -11,7 +11,7 @@ from threadpoolctl import ThreadpoolController
 import lsmr
 import lsmr._core.native
 
-from . import accuracy, chart, features, speed
+from . import accuracy, answers, chart, features, speed
 from .harness import describe_machine
 from .problems import DEFAULT_DATA
 
@@ -22,6 +22,7 @@ SUITES = {
         speed.forms,
         speed.scaling, speed.busy, features.precondition, features.blocks, features.path,
         features.reorthogonalize, features.mpi, accuracy.accuracy, accuracy.applied,
+        answers.answers,
     )
 }  # fmt: skip
 NEEDS_NO_DATA = {"large", "short", "operators", "composed", "single", "scaling", "mpi"}
