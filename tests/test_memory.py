@@ -135,10 +135,11 @@ def test_under_a_cap_a_solve_raises_and_the_solver_goes_on():
     for megabytes, call in [
         (300, lambda: lsmr.solve(huge, [1])),
         (300, lambda: solver.solve(b, reorthogonalize="v")),
-        (5, lambda: solver.solve(b, precondition="cholesky")),
-        (10, lambda: solver.solve(b)),
-        (10, lambda: lsmr.Solver(A)),
+        (1, lambda: solver.solve(b, damp=3, precondition="cholesky")),
+        (1, lambda: solver.solve(b, damp=3)),
+        (1, lambda: lsmr.Solver(A, threads=1)),
     ]:
+        gc.collect()
         resource.setrlimit(resource.RLIMIT_AS, (resident("VmSize") + megabytes * 2**20, hard))
         try:
             call()
@@ -146,6 +147,7 @@ def test_under_a_cap_a_solve_raises_and_the_solver_goes_on():
             print("window=" in str(error))
         resource.setrlimit(resource.RLIMIT_AS, (hard, hard))
     for megabytes in range(10, 200, 10):
+        gc.collect()
         resource.setrlimit(resource.RLIMIT_AS, (resident("VmSize") + megabytes * 2**20, hard))
         try:
             x = solver.solve(b, damp=3, precondition="cholesky").x
@@ -157,5 +159,5 @@ def test_under_a_cap_a_solve_raises_and_the_solver_goes_on():
     # The least room that will do holds no factor.
     print(np.allclose(x, expected, atol=1e-6), support.kept_by(solver)[1])
     print(np.array_equal(solver.solve(b, damp=3, precondition=None).x, expected))
-    """, {"MALLOC_MMAP_THRESHOLD_": "131072"})  # fmt: skip
+    """, {"MALLOC_MMAP_THRESHOLD_": "131072", "MALLOC_ARENA_MAX": "1"})  # fmt: skip
     assert output.split() == ["False", "True", *3 * ["False"], "True", "-1", "True"]
