@@ -112,7 +112,7 @@ def test_real_interrupts_at_any_moment_leak_nothing():
             try:
                 signal.setitimer(signal.ITIMER_REAL, delay)
                 while True:
-                    lsmr.Solver(A).solve(b, precondition="cholesky")
+                    lsmr.Solver(A, threads=1).solve(b, precondition="cholesky")
             except KeyboardInterrupt:
                 count += 1
         return count
