@@ -36,17 +36,19 @@ entry_sources = []
 templates = {
   'system': ['lsmr_runtime', 'lsmr_storage'],
   'kernels': [
-    'lsmr_vectors', 'lsmr_ranges', 'lsmr_random', 'lsmr_gram_schmidt', 'lsmr_factors',
-    'lsmr_sweep_rows', 'lsmr_sweep_dense', 'lsmr_slice_plan', 'lsmr_sweep_slices',
-    'lsmr_tile_plan', 'lsmr_sweep_tiles', 'lsmr_panels', 'lsmr_panel_solves',
+    'lsmr_vectors', 'lsmr_ranges', 'lsmr_random', 'lsmr_gram_schmidt',
+    'lsmr_sweep_rows', 'lsmr_sweep_dense', 'lsmr_sweep_slices',
+    'lsmr_panels', 'lsmr_panel_solves',
+    'lsmr_factors', 'lsmr_slice_plan', 'lsmr_sweep_tiles', 'lsmr_tile_plan',
   ],
   'matrix': [
     'lsmr_matrices', 'lsmr_patterns', 'lsmr_column_norms', 'lsmr_conversions', 'lsmr_layouts',
     'lsmr_sweeps', 'lsmr_copies', 'lsmr_widening',
   ],
   'precondition': [
-    'lsmr_cholesky', 'lsmr_pairs', 'lsmr_grams', 'lsmr_supernodal', 'lsmr_complete',
+    'lsmr_cholesky', 'lsmr_grams', 'lsmr_supernodal', 'lsmr_complete',
     'lsmr_preconditioners', 'lsmr_soundings', 'lsmr_factoring',
+    'lsmr_pairs',
   ],
   'iteration': [
     'lsmr_problems', 'lsmr_units', 'lsmr_bidiagonal', 'lsmr_reorthogonalization', 'lsmr_updates',

@@ -25,11 +25,9 @@ f2py_runtime = static_library(
 # once for each, and lsmr._core.native chooses at import.
 builds = {'portable': []}
 if host_machine.cpu_family() == 'x86_64' and fortran.get_id() == 'gcc'
-  avx2 = ['-mavx2', '-mfma']
-  flags = {'avx2': avx2, 'avx512': avx2 + ['-mavx512f', '-mavx512vl', '-mavx512dq', '-mavx512bw']}
-  foreach name : get_option('instruction_sets')
-    builds += {name: flags[name]}
-  endforeach
+  if get_option('instruction_sets').length() > 0
+    builds += {'avx2': ['-mavx2', '-mfma']}
+  endif
 endif
 
 # The builds define the same symbols, and each must bind to its own.

@@ -14,13 +14,14 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 DType = np.dtype[Any]
 
-_BUILDS = ("portable", "avx2", "avx512")
+_BUILDS = ("portable", "avx2")
 
 
 def _choose_build() -> tuple[str, list[str]]:
     level = import_module("lsmr._core_portable").cpu_level()
     usable = [name for name in _BUILDS[: level + 1] if find_spec(f"lsmr._core_{name}")]
     chosen = os.environ.get("LSMR_KERNELS") or usable[-1]
+    chosen = {"avx512": "avx2"}.get(chosen, chosen)  # Wider vectors would be no faster.
     if chosen not in usable:
         raise ImportError(f"LSMR_KERNELS={chosen}, but this processor and build offer {usable}")
     return chosen, usable
