@@ -34,7 +34,7 @@ library_sources = files('library/lsmr.f90', 'library/lsmr_planning.f90')
 entry_sources = []
 
 templates = {
-  'system': ['lsmr_runtime', 'lsmr_storage'],
+  'system': ['lsmr_runtime', 'lsmr_storage', 'lsmr_prefetch'],
   'kernels': [
     'lsmr_vectors', 'lsmr_ranges', 'lsmr_random', 'lsmr_gram_schmidt',
     'lsmr_sweep_rows', 'lsmr_sweep_dense', 'lsmr_sweep_slices',

@@ -40,7 +40,17 @@ def test_a_threadpoolctl_limit_reaches_other_threads():
     assert seen == [default_threads(), 1, default_threads()]
 
 
-@pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
+needs_cc = pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
+
+
+def system_under(root):
+    source, library = ROOT / "fortran/system/lsmr_system.c", root / "system.so"
+    build = ["cc", "-shared", "-fPIC", f'-DROOT="{root}"', source, "-o", library]
+    subprocess.run(build, check=True)
+    return ctypes.CDLL(str(library))
+
+
+@needs_cc
 @pytest.mark.parametrize(
     ("groups", "files", "cores"),
     [
@@ -56,9 +66,19 @@ def test_a_container_quota_is_read(tmp_path, groups, files, cores):
     for name, text in texts.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
-    source, library = ROOT / "fortran/system/lsmr_system.c", tmp_path / "system.so"
-    build = ["cc", "-shared", "-fPIC", f'-DROOT="{tmp_path}"', source, "-o", library]
-    subprocess.run(build, check=True)
     quota = ctypes.c_int()
-    ctypes.CDLL(str(library)).lsmr_quota_(ctypes.byref(quota))
+    system_under(tmp_path).lsmr_quota_(ctypes.byref(quota))
     assert quota.value == cores
+
+
+@needs_cc
+@pytest.mark.parametrize("others", [0, 1, 1000, None])
+def test_only_free_cores_are_taken(tmp_path, others):
+    if others is not None:
+        (tmp_path / "proc").mkdir()
+        (tmp_path / "proc/loadavg").write_text(f"0.50 0.40 0.30 {others + 1}/2000 77\n")
+    cores = ctypes.c_int()
+    system_under(tmp_path).lsmr_free_cores_(ctypes.byref(ctypes.c_int(4096)), ctypes.byref(cores))
+    online = os.sysconf("SC_NPROCESSORS_ONLN")
+    is_pinned = not hasattr(os, "sched_getaffinity") or len(os.sched_getaffinity(0)) < online
+    assert cores.value == (4096 if others is None or is_pinned else max(online - others, 1))

@@ -6,8 +6,10 @@
 #include <stdatomic.h>
 #include <stdint.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <time.h>
+#include <unistd.h>
 #ifdef __linux__
 #include <sched.h>
 #include <sys/mman.h>
@@ -114,6 +116,37 @@ void lsmr_thread_limit_(const int *wanted, int *limit) {
   *limit = kept;
 }
 
+/* Until when the threads of the last team may be running or spinning. */
+static _Atomic double team_until;
+
+void lsmr_team_done_(void) {
+  double now;
+  lsmr_clock_(&now);
+  if (team_until > now + 0.01) team_until = now + 0.01;
+}
+
+/* The most threads, up to `wanted`, that would each find a core of the machine free. BLAS threads
+   that still spin count as work, and so does any other process. Our last team does not. */
+void lsmr_free_cores_(const int *wanted, int *cores) {
+  static _Atomic double looked_at;
+  static atomic_int online, spare, ours;
+  double now;
+  lsmr_clock_(&now);
+  if (now - looked_at > 2e-3) {
+    if (!online) online = (int)sysconf(_SC_NPROCESSORS_ONLN);
+    if (now > team_until && !getenv("OMP_WAIT_POLICY") && !getenv("GOMP_SPINCOUNT")) ours = 0;
+    int allowed, running = (int)read_number(ROOT "/proc/loadavg", "%*f %*f %*f %lf", 0);
+    lsmr_affinity_(&allowed);
+    /* The count says nothing of the cores that a process is pinned to. */
+    spare = running && allowed == online ? online - running + ours : INT_MAX - 1;
+    looked_at = now;
+  }
+  *cores = spare < 0 ? 1 : spare + 1 < *wanted ? spare + 1 : *wanted;
+  if (*cores > ours + 1) ours = *cores - 1;
+  if (*cores > 1) team_until = HUGE_VAL;
+  else lsmr_team_done_();
+}
+
 /* Linux grants memory that it does not have, and kills the process that then uses it. */
 void lsmr_free_memory_(double *bytes) {
   double machine = 1024 * read_number(ROOT "/proc/meminfo", "MemAvailable: %lf", HUGE_VAL);
@@ -143,3 +176,16 @@ PLACE(s)
 PLACE(d)
 PLACE(c)
 PLACE(z)
+
+#define PREFETCH(type) \
+  void lsmr_prefetch_##type##_(const char *item) { __builtin_prefetch(item); }
+PREFETCH(i4) PREFETCH(i8) PREFETCH(d) PREFETCH(z)
+
+/* Into the second-level cache. */
+#define STREAM(type, size) \
+  void lsmr_stream_##type##_(const void *item, const int64_t *beyond, const int64_t *count) { \
+    uintptr_t first = (uintptr_t)item + (uintptr_t)*beyond * size; \
+    for (int64_t at = 0, end = *count * size; at < end; at += 64) \
+      __builtin_prefetch((const void *)(first + (uintptr_t)at), 0, 2); \
+  }
+STREAM(i2, 2) STREAM(i4, 4) STREAM(i8, 8) STREAM(s, 4) STREAM(d, 8) STREAM(c, 8) STREAM(z, 16)

@@ -5,27 +5,38 @@
 ! changing a bit of the answer.
 module lsmr_teams
   use lsmr_kinds, only: dp, i8, max_parts
-  use lsmr_runtime, only: has_openmp, default_threads, usable_cores, seconds_now
+  use lsmr_runtime, only: has_openmp, default_threads, usable_cores, free_cores, seconds_now, &
+    lsmr_team_done
   implicit none
   private
-  public :: parts_for, team_of, team_for, record_gain
+  public :: parts_for, team_of, team_for, record_gain, record_lap, is_benched
 
   ! A share of fewer entries takes about as long as handing it to a thread that is awake.
-  integer(i8), parameter :: smallest_share = 6000
+  integer(i8), parameter :: smallest_share = 10000
 
-  ! A thread that has gone to sleep takes as long to rouse as a sweep of this many entries takes.
-  real(dp), parameter, public :: work_to_rouse = 5.0e5_dp
+  ! A sleeping thread can take milliseconds to rouse. Sweeps of fewer entries than this go on
+  ! without it at first, in case the solve is short.
+  integer(i8), parameter, public :: work_to_rouse = 200000
 
   ! In seconds.
-  real(dp), parameter :: full_credit = 0.02_dp, overdraft = 0.002_dp
-  real(dp), parameter :: shortest_rest = 0.02_dp, longest_rest = 1
+  real(dp), parameter, public :: review_after = 0.008_dp   ! a team, so that it follows the load
+  real(dp), parameter, public :: rouse_after = 0.002_dp
+  real(dp), parameter :: full_credit = 0.02_dp, overdraft = 0.008_dp
+  real(dp), parameter :: shortest_rest = 0.02_dp, longest_rest = 0.5_dp
 
-  ! Falls back on one thread while other work has the cores. Threads that wait for one another on
-  ! shared cores can be many times slower than one thread. When their credit is spent they rest,
-  ! and for twice as long each time that they return and lose again.
+  ! Threads that wait for one another on shared cores can be many times slower than one thread.
+  ! So a team takes only cores that look free. If it loses all the same, and its credit is spent,
+  ! it rests, and for twice as long each time that it returns and loses again.
   type, public :: lsmr_governor
     real(dp) :: credit = 0, rest = shortest_rest, resting_until = 0
   end type lsmr_governor
+
+  ! Threads on distant cores can lose while each looks busy, since it waits for the vectors that
+  ! another wrote. So a run holds its team's quickest iteration against that of one thread, if it
+  ! has seen both. The verdict is for this run alone: a factor may still gain from threads.
+  type, public :: lsmr_laps
+    real(dp) :: alone = huge(1.0_dp), rest = shortest_rest, resting_until = 0
+  end type lsmr_laps
 
 contains
 
@@ -50,7 +61,7 @@ contains
 
     team_of = 1
     if (parts == 1) return
-    if (seconds_now() >= governor%resting_until) team_of = min(parts, usable_cores())
+    if (seconds_now() >= governor%resting_until) team_of = free_cores(min(parts, usable_cores()))
   end function team_of
 
   ! Threads for one streaming pass, which does less with each entry than a sweep does.
@@ -73,6 +84,32 @@ contains
       governor%resting_until = seconds_now() + governor%rest
       governor%rest = min(2*governor%rest, longest_rest)
       governor%credit = 0
+      call lsmr_team_done()
     end if
   end subroutine record_gain
+
+  ! lap is the seconds of the quickest iteration in a turn, or huge if there were too few to tell.
+  subroutine record_lap(laps, team, lap)
+    type(lsmr_laps), intent(inout) :: laps
+    integer, intent(in) :: team
+    real(dp), intent(in) :: lap
+
+    if (lap == huge(lap)) return
+    if (team == 1) then
+      laps%alone = lap
+    else if (lap < laps%alone) then
+      laps%rest = shortest_rest
+    else
+      laps%resting_until = seconds_now() + laps%rest
+      laps%rest = min(2*laps%rest, longest_rest)
+      call lsmr_team_done()
+    end if
+  end subroutine record_lap
+
+  logical function is_benched(laps)
+    type(lsmr_laps), intent(in) :: laps
+
+    is_benched = laps%resting_until > 0
+    if (is_benched) is_benched = seconds_now() < laps%resting_until
+  end function is_benched
 end module lsmr_teams
