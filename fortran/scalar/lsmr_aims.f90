@@ -8,11 +8,12 @@ module lsmr_aims
   implicit none
   private
   public :: sigma_of, fit_of, truncation, is_unexplained, is_accurate, wants_more, ends_probe
-  public :: null_level
+  public :: null_level, bulk
 
   ! The rules alone; an accurate x; the same from an x that may be accurate already, so that the
   ! change measures its error; or, with b = 0, whatever part of x0 lies in the null space.
   integer, parameter, public :: aim_rules = 0, aim_accuracy = 1, aim_correction = 2, aim_null = 3
+  integer, parameter, public :: aim_face = 4   ! a step within bounds, which its caller ends
 
   ! A residual counts as the least if the part of it that could still go is this small, and its
   ! gradient as small as rule S2 asks by default.
@@ -29,6 +30,7 @@ module lsmr_aims
     real(dp) :: goal = 0        ! for the relative error in x; or the |x|_D at which x is gone
     integer :: power = 0
     logical :: is_scaled = .false.   ! most singular values of 2^-power A P are near 1
+    logical :: may_settle = .false.   ! a probe may end once x is within the goal of its limit
     logical :: is_sure = .false.   ! nothing can lie below `sigma`
     ! Of 2^-power A P: a value that the smallest singular value does not exceed, and the length of
     ! the shortest column. The latter is 0 unless the rules must hold column by column.
@@ -157,5 +159,7 @@ contains
     ends_probe = bulk(sizes) <= aim%goal*first_bulk &
       .or. bound%normr <= null_level(sizes%epsilon)/4*first_bulk &
       .or. bound%normar <= max(sizes%noise, sizes%epsilon)*sizes%norm_ap*bound%normr
+    if (aim%may_settle .and. .not. ends_probe) ends_probe = fit_of(aim, bound, sizes)*aim%gain &
+      *sizes%ap_unit <= aim%goal*first_bulk*sigma_of(aim, bound, sizes)
   end function ends_probe
 end module lsmr_aims

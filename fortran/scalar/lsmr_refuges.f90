@@ -7,7 +7,7 @@
 module lsmr_refuges
   use lsmr_kinds, only: dp
   use lsmr_bounds, only: lsmr_bound, lsmr_refuge
-  use lsmr_aims, only: run_sizes
+  use lsmr_aims, only: run_sizes, bulk
   implicit none
   private
   public :: doubtful_level, needs_refuge, is_doubtful, refuge_here, must_retreat
@@ -28,9 +28,19 @@ contains
     real(dp) :: level
 
     level = doubtful_level(sizes%epsilon, sizes%noise)
-    needs_refuge = normar <= bound%refuge%normar/2 .and. .not. is_doubtful(bound, sizes) &
+    needs_refuge = normar <= bound%refuge%normar/2 &
       .and. (normar <= level*sizes%norm_ap*bound%normr .or. bound%normr <= level*sizes%normb)
+    if (needs_refuge .and. is_doubtful(bound, sizes)) needs_refuge = has_gained(bound, sizes)
   end function needs_refuge
+
+  ! Whether r has fallen since the refuge by far more than the rounding errors of this x could make
+  ! it. Then the small singular value is a true one, and a retreat must not undo what it gave.
+  pure logical function has_gained(bound, sizes)
+    type(lsmr_bound), intent(in) :: bound
+    type(run_sizes), intent(in) :: sizes
+
+    has_gained = bound%refuge%normr - bound%normr > 100*sizes%epsilon*(sizes%normb + bulk(sizes))
+  end function has_gained
 
   ! Whether this cycle has met a singular value that may be a rounding error.
   pure logical function is_doubtful(bound, sizes)
