@@ -21,6 +21,7 @@ core_sources = files(
   'scalar/lsmr_refuges.f90',
   'scalar/lsmr_estimates.f90',
   'kernels/lsmr_shares.f90',
+  'kernels/lsmr_run_tables.f90',
   'precondition/lsmr_symbolic.f90',
   'precondition/lsmr_minimum_degree.f90',
   'precondition/lsmr_analysis.f90',
@@ -36,7 +37,8 @@ templates = {
   'system': ['lsmr_runtime', 'lsmr_storage', 'lsmr_prefetch'],
   'kernels': [
     'lsmr_vectors', 'lsmr_ranges', 'lsmr_random', 'lsmr_gram_schmidt',
-    'lsmr_sweep_rows', 'lsmr_sweep_dense', 'lsmr_sweep_slices',
+    'lsmr_sweep_rows', 'lsmr_sweep_dense', 'lsmr_sweep_slices', 'lsmr_sweep_stencils',
+    'lsmr_sweep_groups',
     'lsmr_trees', 'lsmr_panels', 'lsmr_panel_solves',
     'lsmr_factors', 'lsmr_slice_plan', 'lsmr_sweep_tiles', 'lsmr_tile_plan',
   ],
