@@ -38,7 +38,7 @@ templates = {
   'kernels': [
     'lsmr_vectors', 'lsmr_ranges', 'lsmr_random', 'lsmr_gram_schmidt',
     'lsmr_sweep_rows', 'lsmr_sweep_dense', 'lsmr_sweep_slices', 'lsmr_sweep_stencils',
-    'lsmr_sweep_groups',
+    'lsmr_sweep_groups', 'lsmr_sweep_covariates', 'lsmr_sweep_pairs',
     'lsmr_trees', 'lsmr_panels', 'lsmr_panel_solves',
     'lsmr_factors', 'lsmr_slice_plan', 'lsmr_sweep_tiles', 'lsmr_tile_plan',
   ],
