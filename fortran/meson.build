@@ -44,9 +44,9 @@ templates = {
   ],
   'matrix': [
     'lsmr_matrices', 'lsmr_patterns', 'lsmr_column_norms', 'lsmr_conversions', 'lsmr_layouts',
-    'lsmr_sweeps', 'lsmr_copies', 'lsmr_widening', 'lsmr_row_forms',
+    'lsmr_sweeps', 'lsmr_products', 'lsmr_copies', 'lsmr_widening', 'lsmr_row_forms',
     'lsmr_fillings',
-    'lsmr_cache_models',
+    'lsmr_cache_models', 'lsmr_narrowing',
   ],
   'precondition': [
     'lsmr_cholesky', 'lsmr_grams', 'lsmr_supernodal', 'lsmr_complete',
