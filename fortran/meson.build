@@ -22,6 +22,8 @@ core_sources = files(
   'scalar/lsmr_estimates.f90',
   'kernels/lsmr_shares.f90',
   'kernels/lsmr_run_tables.f90',
+  'precondition/lsmr_graphs.f90',
+  'precondition/lsmr_cores.f90',
   'precondition/lsmr_symbolic.f90',
   'precondition/lsmr_minimum_degree.f90',
   'precondition/lsmr_analysis.f90',
