@@ -51,6 +51,7 @@ templates = {
     'lsmr_cache_models', 'lsmr_narrowing',
   ],
   'precondition': [
+    'lsmr_row_groups', 'lsmr_normals', 'lsmr_wide_rows',
     'lsmr_cholesky', 'lsmr_grams', 'lsmr_supernodal', 'lsmr_complete',
     'lsmr_preconditioners', 'lsmr_soundings', 'lsmr_factoring',
     'lsmr_pairs',
