@@ -24,6 +24,7 @@ core_sources = files(
   'kernels/lsmr_run_tables.f90',
   'precondition/lsmr_graphs.f90',
   'precondition/lsmr_cores.f90',
+  'kernels/lsmr_levels.f90',
   'precondition/lsmr_symbolic.f90',
   'precondition/lsmr_minimum_degree.f90',
   'precondition/lsmr_analysis.f90',
@@ -42,6 +43,7 @@ templates = {
     'lsmr_sweep_rows', 'lsmr_sweep_dense', 'lsmr_sweep_slices', 'lsmr_sweep_stencils',
     'lsmr_sweep_groups', 'lsmr_sweep_covariates', 'lsmr_sweep_pairs',
     'lsmr_trees', 'lsmr_panels', 'lsmr_panel_solves',
+    'lsmr_cycles',
     'lsmr_factors', 'lsmr_slice_plan', 'lsmr_sweep_tiles', 'lsmr_tile_plan',
   ],
   'matrix': [
