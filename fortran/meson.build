@@ -25,6 +25,9 @@ core_sources = files(
   'precondition/lsmr_graphs.f90',
   'precondition/lsmr_cores.f90',
   'kernels/lsmr_levels.f90',
+  'precondition/lsmr_walks.f90',
+  'precondition/lsmr_aggregation.f90',
+  'precondition/lsmr_hierarchies.f90',
   'precondition/lsmr_symbolic.f90',
   'precondition/lsmr_minimum_degree.f90',
   'precondition/lsmr_analysis.f90',
@@ -55,7 +58,7 @@ templates = {
   'precondition': [
     'lsmr_row_groups', 'lsmr_normals', 'lsmr_wide_rows',
     'lsmr_cholesky', 'lsmr_grams', 'lsmr_supernodal', 'lsmr_complete',
-    'lsmr_preconditioners', 'lsmr_soundings', 'lsmr_factoring',
+    'lsmr_preconditioners', 'lsmr_soundings', 'lsmr_factoring', 'lsmr_laplacians',
     'lsmr_pairs',
   ],
   'iteration': [
