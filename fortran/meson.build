@@ -42,7 +42,7 @@ entry_sources = []
 templates = {
   'system': ['lsmr_runtime', 'lsmr_storage', 'lsmr_prefetch'],
   'kernels': [
-    'lsmr_vectors', 'lsmr_ranges', 'lsmr_random', 'lsmr_gram_schmidt',
+    'lsmr_vectors', 'lsmr_ranges', 'lsmr_random', 'lsmr_gram_schmidt', 'lsmr_constants',
     'lsmr_sweep_rows', 'lsmr_sweep_dense', 'lsmr_sweep_slices', 'lsmr_sweep_stencils',
     'lsmr_sweep_groups', 'lsmr_sweep_covariates', 'lsmr_sweep_pairs',
     'lsmr_trees', 'lsmr_panels', 'lsmr_panel_solves',
@@ -59,6 +59,7 @@ templates = {
     'lsmr_row_groups', 'lsmr_normals', 'lsmr_wide_rows',
     'lsmr_cholesky', 'lsmr_grams', 'lsmr_supernodal', 'lsmr_complete',
     'lsmr_preconditioners', 'lsmr_soundings', 'lsmr_factoring', 'lsmr_laplacians',
+    'lsmr_components', 'lsmr_dummies',
     'lsmr_pairs',
   ],
   'iteration': [

@@ -2,6 +2,7 @@
 module lsmr_column_scales
   use lsmr_kinds, only: dp, i8
   use lsmr_storage, only: obtain, release
+  use lsmr_constants, only: free_constants, discard_constants
   implicit none
   private
   public :: obtain_scale, finish_scale, discard_scale, mended_diagonal
@@ -17,6 +18,8 @@ module lsmr_column_scales
     real(dp), pointer :: norms(:) => null()       ! 1 / s, or 0
     real(dp) :: least = 1, most = 1               ! of those that are not 0
     real(dp) :: frobenius = 0                     ! of 2^-power R A
+    logical :: is_searched = .false.              ! by lsmr_components, which found ...
+    type(free_constants) :: constants
   end type column_scale
 
 contains
@@ -76,5 +79,6 @@ contains
     call release(scales%s)
     call release(scales%d_squares)
     call release(scales%norms)
+    call discard_constants(scales%constants)
   end subroutine discard_scale
 end module lsmr_column_scales
