@@ -20,6 +20,7 @@ core_sources = files(
   'scalar/lsmr_aims.f90',
   'scalar/lsmr_refuges.f90',
   'scalar/lsmr_estimates.f90',
+  'scalar/lsmr_optimality.f90',
   'kernels/lsmr_shares.f90',
   'kernels/lsmr_run_tables.f90',
   'precondition/lsmr_graphs.f90',
@@ -70,7 +71,7 @@ templates = {
   'plan': [
     'lsmr_plans', 'lsmr_tasks', 'lsmr_trials', 'lsmr_sweepers', 'lsmr_purchases', 'lsmr_runs',
     'lsmr_null_spaces', 'lsmr_errors', 'lsmr_jobs', 'lsmr_measuring', 'lsmr_launches',
-    'lsmr_probing', 'lsmr_pilots',
+    'lsmr_probing', 'lsmr_pilots', 'lsmr_boxes',
     'lsmr_serving', 'lsmr_preparing', 'lsmr_course',
   ],
   'library': ['lsmr_calls', 'lsmr_csr'],
