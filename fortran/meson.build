@@ -72,7 +72,7 @@ templates = {
     'lsmr_plans', 'lsmr_tasks', 'lsmr_trials', 'lsmr_sweepers', 'lsmr_purchases', 'lsmr_runs',
     'lsmr_null_spaces', 'lsmr_errors', 'lsmr_jobs', 'lsmr_measuring', 'lsmr_launches',
     'lsmr_probing', 'lsmr_pilots', 'lsmr_boxes',
-    'lsmr_serving', 'lsmr_preparing', 'lsmr_course',
+    'lsmr_guesses', 'lsmr_serving', 'lsmr_preparing', 'lsmr_course',
   ],
   'library': ['lsmr_calls', 'lsmr_csr'],
   'python': ['lsmr_handles', 'plan_entries', 'job_entries', 'process_entries'],
