@@ -48,7 +48,7 @@ templates = {
     'lsmr_sweep_groups', 'lsmr_sweep_covariates', 'lsmr_sweep_pairs',
     'lsmr_trees', 'lsmr_panels', 'lsmr_panel_solves',
     'lsmr_cycles',
-    'lsmr_factors', 'lsmr_slice_plan', 'lsmr_sweep_tiles', 'lsmr_tile_plan',
+    'lsmr_slice_plan', 'lsmr_sweep_tiles', 'lsmr_tile_plan',
   ],
   'matrix': [
     'lsmr_matrices', 'lsmr_patterns', 'lsmr_column_norms', 'lsmr_conversions', 'lsmr_layouts',
@@ -60,7 +60,7 @@ templates = {
     'lsmr_row_groups', 'lsmr_normals', 'lsmr_wide_rows',
     'lsmr_cholesky', 'lsmr_grams', 'lsmr_supernodal', 'lsmr_complete',
     'lsmr_preconditioners', 'lsmr_soundings', 'lsmr_factoring', 'lsmr_laplacians',
-    'lsmr_components', 'lsmr_dummies',
+    'lsmr_factors', 'lsmr_components', 'lsmr_dummies',
     'lsmr_pairs',
   ],
   'iteration': [
