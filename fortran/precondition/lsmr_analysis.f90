@@ -1,143 +1,62 @@
-! Plans an incomplete Cholesky factor of A^H A from the pattern of A, which is given by rows and
-! by columns with indices from 0.
+! Plans a Cholesky factor from the graph of its matrix: the order of the columns, and their sizes.
 module lsmr_analysis
   use lsmr_kinds, only: dp, i4, i8
-  use lsmr_runtime, only: lsmr_timer, is_late
+  use lsmr_runtime, only: lsmr_timer
   use lsmr_storage, only: obtain, release
-  use lsmr_selection, only: append_unseen
+  use lsmr_graphs, only: lsmr_graph, discard_graph
+  use lsmr_cores, only: graph_core, find_core, expand_order, discard_core
   use lsmr_minimum_degree, only: elimination, minimum_degree, discard_elimination
   implicit none
   private
-  public :: drop_dense_rows, order_columns, discard_ordering, limit_columns
+  public :: begin_ordering, order_columns, discard_ordering, limit_columns
 
-  ! The graph of A^H A, as far as it has been listed, and then its elimination.
+  ! The core of the graph, and its elimination as far as it has come.
   type, public :: ordering
-    private
-    integer(i8), pointer :: starts(:) => null()
-    integer(i4), pointer :: lists(:) => null(), seen(:) => null()
-    integer(i4) :: listed = 0
+    type(graph_core) :: core
+    integer(i4), pointer :: order(:) => null(), counts(:) => null()
     type(elimination) :: elimination
   end type ordering
 
 contains
 
-  ! A row of length l puts l^2 entries into A^H A. Leaving out a few such rows costs about one
-  ! iteration each. Sets row_weights to 0 for them, and returns the sum of l^2 over the rest.
-  pure subroutine drop_dense_rows(m, n, row_starts, row_weights, products, has_dropped)
-    integer(i4), intent(in) :: m, n, row_starts(0:m)
-    real(dp), intent(inout) :: row_weights(m)
-    real(dp), intent(out) :: products
-    logical, intent(out) :: has_dropped
-    real(dp) :: longest, length
-    integer(i4) :: i
+  subroutine begin_ordering(state, graph, order, counts, failed)
+    type(ordering), intent(inout) :: state
+    type(lsmr_graph), intent(in) :: graph
+    integer(i4), intent(inout) :: order(graph%n), counts(graph%n)
+    logical, intent(inout) :: failed
 
-    longest = max(1000.0_dp, 3*sqrt(real(n, dp)), 10*real(row_starts(m), dp)/max(m, 1))
-    products = 0
-    has_dropped = .false.
-    do i = 1, m
-      length = row_starts(i) - row_starts(i - 1)
-      has_dropped = has_dropped .or. length > longest
-      if (length > longest) row_weights(i) = 0
-      if (row_weights(i) > 0) products = products + length**2
-    end do
-  end subroutine drop_dense_rows
+    call find_core(graph, state%core, order, counts, failed)
+    call obtain(state%order, state%core%graph%n + 1_i8, failed)
+    call obtain(state%counts, state%core%graph%n + 1_i8, failed)
+  end subroutine begin_ordering
 
   ! order(k) is the k-th column to eliminate, from 1, and counts(k) bounds its entries in the
-  ! complete factor. If the graph of A^H A has more than max_edges entries it is never held, and
-  ! the columns go by their own lengths. Call it again, with the same arguments, until it is done.
-  subroutine order_columns(state, n, row_starts, row_columns, column_starts, column_rows, &
-      row_weights, max_edges, budget, order, counts, timer, done, failed)
+  ! complete factor. Call it again until it is done, with a new budget if that has run out.
+  subroutine order_columns(state, budget, order, counts, timer, done, failed)
     type(ordering), intent(inout) :: state
-    integer(i4), intent(in) :: n, row_starts(0:*), row_columns(0:*)
-    integer(i4), intent(in) :: column_starts(0:n), column_rows(0:*)
-    real(dp), intent(in) :: row_weights(0:*)
-    integer(i8), intent(in) :: max_edges
     integer(i8), intent(inout) :: budget   ! see minimum_degree
-    integer(i4), intent(inout) :: order(n), counts(n)
+    integer(i4), intent(inout) :: order(*), counts(*)
     type(lsmr_timer), intent(inout) :: timer
     logical, intent(out) :: done, failed   ! failed: memory was refused
 
-    failed = .false.
-    if (.not. associated(state%starts)) then
-      call obtain(state%starts, n + 1_i8, failed)
-      call obtain(state%lists, max_edges + n + 1, failed)
-      call obtain(state%seen, n + 1_i8, failed)
-      if (.not. failed) state%seen = 0
-      if (.not. failed) state%starts(1) = 1
+    call minimum_degree(state%elimination, state%core%graph%n, state%core%graph%starts, &
+      state%core%graph%lists, state%core%sizes, budget, state%order, state%counts, timer, done, &
+      failed)
+    if (done .and. .not. failed) then
+      call expand_order(state%core, state%order, state%counts, order, counts)
     end if
-    done = failed
-    if (.not. failed) call list_edges(state%listed, state%starts, state%lists, state%seen)
-    if (state%listed == n .and. .not. done) then
-      call minimum_degree(state%elimination, n, state%starts, state%lists, budget, order, counts, &
-        timer, done, failed)
-    end if
-    if (done) call discard_ordering(state)
-
-  contains
-
-    subroutine list_edges(j, starts, lists, seen)
-      integer(i4), intent(inout) :: j, lists(*), seen(*)
-      integer(i8), intent(inout) :: starts(*)
-      integer(i4) :: k, row, found
-      real(dp) :: scanned
-
-      do while (j < n)
-        j = j + 1
-        seen(j) = j
-        found = 0
-        scanned = 1
-        do k = column_starts(j - 1), column_starts(j) - 1
-          row = column_rows(k)
-          if (row_weights(row) == 0) cycle
-          call append_unseen(row_starts(row + 1) - row_starts(row), row_columns(row_starts(row)), &
-            j, seen, lists(starts(j)), found)
-          scanned = scanned + (row_starts(row + 1) - row_starts(row))
-        end do
-        starts(j + 1) = starts(j) + found
-        lists(starts(j):starts(j + 1) - 1) = lists(starts(j):starts(j + 1) - 1) + 1
-        done = starts(j + 1) > max_edges + 1
-        if (done) call order_by_length(n, column_starts, order, counts)
-        if (is_late(timer, scanned) .or. done) return
-      end do
-    end subroutine list_edges
+    if (done) call discard_elimination(state%elimination)
+    if (done) call discard_graph(state%core%graph)
   end subroutine order_columns
 
   subroutine discard_ordering(state)
     type(ordering), intent(inout) :: state
 
-    call release(state%starts)
-    call release(state%lists)
-    call release(state%seen)
-    state%listed = 0
+    call discard_core(state%core)
+    call release(state%order)
+    call release(state%counts)
     call discard_elimination(state%elimination)
   end subroutine discard_ordering
-
-  pure subroutine order_by_length(n, column_starts, order, counts)
-    integer(i4), intent(in) :: n, column_starts(0:n)
-    integer(i4), intent(out) :: order(n), counts(n)
-    integer(i4) :: j, length, total, here
-
-    ! counts serves first as the tally of a counting sort.
-    counts = 0
-    do j = 1, n
-      length = min(column_starts(j) - column_starts(j - 1) + 1, n)
-      counts(length) = counts(length) + 1
-    end do
-    total = 0
-    do length = 1, n
-      here = counts(length)
-      counts(length) = total
-      total = total + here
-    end do
-    do j = 1, n
-      length = min(column_starts(j) - column_starts(j - 1) + 1, n)
-      counts(length) = counts(length) + 1
-      order(counts(length)) = j
-    end do
-    do j = 1, n
-      counts(j) = n - j
-    end do
-  end subroutine order_by_length
 
   ! Caps counts at the largest number for which the factor keeps within both budgets. Returns
   ! its entries, and the multiplications that it will take.

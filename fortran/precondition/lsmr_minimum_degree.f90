@@ -14,6 +14,9 @@ module lsmr_minimum_degree
   ! Visiting a vertex takes as long as scanning this many entries of its list.
   integer(i8), parameter :: visit_cost = 6
 
+  ! Once a pivot neighbours this share of what is left, all of that is as good as dense.
+  real, parameter :: dense_share = 0.8
+
   type :: vertex
     integer(i8) :: first = 0        ! its list: elements, then vertices
     integer(i4) :: elements = 0, length = 0
@@ -34,6 +37,7 @@ module lsmr_minimum_degree
   type :: tally
     integer(i8) :: used = 0   ! of the pool
     integer(i4) :: step = 0, lowest = 0, placed = 0, hubs = 0, comparisons = 0
+    integer(i4) :: left = 0, hub_weight = 0   ! the weight still to be placed, and that of the hubs
   end type tally
 
   ! An ordering in progress.
@@ -48,16 +52,17 @@ module lsmr_minimum_degree
 
 contains
 
-  ! The graph has no loops, and lists each edge from both ends. `lists` is destroyed. counts(k)
-  ! bounds the entries below the diagonal in column k of the Cholesky factor. No one can tell
-  ! beforehand how long it takes, so it gives up once it has spent its budget of list entries.
-  ! Call it again, with the same arguments, until it is done.
-  subroutine minimum_degree(state, n, starts, lists, budget, order, counts, timer, done, failed)
+  ! For the arrays of an lsmr_graph, whose vertex i stands for sizes(i) columns. `lists` is
+  ! destroyed. counts(k) bounds the entries of the Cholesky factor below those of vertex order(k).
+  ! No one can tell beforehand how long it takes, so it returns once it has spent its budget of
+  ! list entries, or at the deadline. Call it again until it is done.
+  subroutine minimum_degree(state, n, starts, lists, sizes, budget, order, counts, timer, done, &
+      failed)
     type(elimination), intent(inout) :: state
-    integer(i4), intent(in) :: n
+    integer(i4), intent(in) :: n, sizes(n)
     integer(i8), intent(in) :: starts(n + 1)
     integer(i4), intent(inout) :: lists(*), order(n), counts(n)
-    integer(i8), intent(inout) :: budget   ! what is left; negative if it gave up
+    integer(i8), intent(inout) :: budget   ! what is left, which may be negative
     type(lsmr_timer), intent(inout) :: timer
     logical, intent(out) :: done, failed   ! failed: memory was refused
     integer(i8) :: pool_size
@@ -69,17 +74,23 @@ contains
       allocate(state%v(n), state%e(n), stat=status)
       failed = status /= 0
       call obtain(state%pool, pool_size, failed)
-      call obtain(state%by_degree, n + 1_i8, failed)
-      call obtain(state%by_hash, n + 1_i8, failed)
+      call obtain(state%by_degree, sum(sizes) + 1_i8, failed)
+      call obtain(state%by_hash, 2_i8**hash_bits(n), failed)
       call obtain(state%pivots, int(n, i8), failed)
     end if
     done = failed
     if (.not. failed) then
-      call eliminate(n, starts, lists, budget, order, counts, state%v, state%e, pool_size, &
+      call eliminate(n, starts, lists, sizes, budget, order, counts, state%v, state%e, pool_size, &
         state%pool, state%by_degree, state%by_hash, state%pivots, state%so_far, timer, done)
     end if
     if (done) call discard_elimination(state)
   end subroutine minimum_degree
+
+  ! The table of hashes serves one pivot at a time, and a small one stays in the cache.
+  pure integer function hash_bits(n)
+    integer(i4), intent(in) :: n
+    hash_bits = min(exponent(real(n + 1)), 12)
+  end function hash_bits
 
   subroutine discard_elimination(state)
     type(elimination), intent(inout) :: state
@@ -94,20 +105,20 @@ contains
     state%so_far = nothing
   end subroutine discard_elimination
 
-  subroutine eliminate(n, starts, lists, budget, order, counts, v, e, pool_size, pool, by_degree, &
-      by_hash, pivots, so_far, timer, done)
-    integer(i4), intent(in) :: n
+  subroutine eliminate(n, starts, lists, sizes, budget, order, counts, v, e, pool_size, pool, &
+      by_degree, by_hash, pivots, so_far, timer, done)
+    integer(i4), intent(in) :: n, sizes(n)
     integer(i8), intent(in) :: starts(n + 1), pool_size
     integer(i8), intent(inout) :: budget
     integer(i4), intent(inout) :: lists(*), order(n), counts(n), pool(pool_size)
-    integer(i4), intent(inout) :: by_degree(0:n), by_hash(0:n), pivots(n)
+    integer(i4), intent(inout) :: by_degree(0:*), by_hash(0:*), pivots(n)
     type(vertex), intent(inout) :: v(n)
     type(element), intent(inout) :: e(n)
     type(tally), intent(inout) :: so_far
     type(lsmr_timer), intent(inout) :: timer
     logical, intent(out) :: done
-    integer(i8) :: used, before_step
-    integer(i4) :: step, pivot, lowest, placed, hubs, comparisons
+    integer(i8) :: used, before_step, hash_mask
+    integer(i4) :: step, pivot, lowest, placed, hubs, comparisons, left, hub_weight
 
     used = so_far%used
     step = so_far%step
@@ -115,6 +126,9 @@ contains
     placed = so_far%placed
     hubs = so_far%hubs
     comparisons = so_far%comparisons
+    left = so_far%left
+    hub_weight = so_far%hub_weight
+    hash_mask = 2**hash_bits(n) - 1
     if (step == 0) call set_up()
     do while (placed < n - hubs .and. budget >= 0)
       step = step + 1
@@ -124,37 +138,59 @@ contains
       end do
       pivot = by_degree(lowest)
       call form_element()
-      call measure_elements()
-      call prune_lists()
-      call merge_twins()
+      if (e(pivot)%weight >= dense_share*left) then
+        call take_the_rest()
+      else
+        call measure_elements()
+        call prune_lists()
+        call merge_twins()
+      end if
       call close_step()
       if (is_late(timer, real(before_step - budget + visit_cost, dp))) exit
     end do
-    done = placed >= n - hubs .or. budget < 0
-    so_far = tally(used, step, lowest, placed, hubs, comparisons)
+    done = placed >= n - hubs
+    so_far = tally(used, step, lowest, placed, hubs, comparisons, left, hub_weight)
 
   contains
 
     ! Hubs would be scanned at almost every step, and belong at the end anyway.
     subroutine set_up()
-      integer(i4) :: i
+      integer(i8) :: k
+      integer(i4) :: i, degree
 
-      by_degree = 0
-      by_hash = 0
+      left = sum(sizes)
+      by_degree(:left) = 0
+      by_hash(:hash_mask) = 0
       do i = n, 1, -1
         v(i)%first = starts(i)
         v(i)%length = int(starts(i + 1) - starts(i), i4)
         v(i)%chain_end = i
+        v(i)%weight = sizes(i)
         if (v(i)%length > 16 + 10*sqrt(real(n))) then
           v(i)%weight = 0
           order(n - hubs) = i
-          counts(n - hubs) = hubs
+          counts(n - hubs) = hub_weight
           hubs = hubs + 1
+          hub_weight = hub_weight + sizes(i)
         else
-          call enlist(i, v(i)%length)
+          degree = 0
+          do k = starts(i), starts(i + 1) - 1
+            degree = degree + sizes(lists(k))
+          end do
+          call enlist(i, degree)
         end if
       end do
+      left = left - hub_weight
     end subroutine set_up
+
+    subroutine take_the_rest()
+      integer(i4) :: i
+
+      do i = 1, n
+        if (v(i)%weight > 0) call chain(i, pivot)
+      end do
+      e(pivot)%weight = 0
+    end subroutine take_the_rest
 
     subroutine enlist(i, degree)
       integer(i4), intent(in) :: i, degree
@@ -292,7 +328,7 @@ contains
         v(i)%elements = int(first_vertex - v(i)%first + 1, i4)
         v(i)%length = int(kept - v(i)%first + 1, i4)
         v(i)%degree = int(min(int(v(i)%degree, i8), outside), i4)
-        v(i)%hash = int(mod(hash, int(n, i8)), i4)
+        v(i)%hash = int(iand(hash, hash_mask), i4)
         v(i)%same_hash = by_hash(v(i)%hash)
         by_hash(v(i)%hash) = i
       end do
@@ -342,7 +378,7 @@ contains
     ! Orders the pivot and its chain, and returns the neighbours to the lists by degree.
     subroutine close_step()
       integer(i8) :: at, kept
-      integer(i4) :: i, k, before
+      integer(i4) :: i, k, before, below
 
       before = placed
       i = pivot
@@ -351,14 +387,17 @@ contains
         order(placed) = i
         i = v(i)%chain
       end do
-      do k = before + 1, placed
-        counts(k) = e(pivot)%weight + (placed - k) + hubs
+      below = 0
+      do k = placed, before + 1, -1
+        counts(k) = e(pivot)%weight + below + hub_weight
+        below = below + sizes(order(k))
       end do
+      left = left - below
       kept = e(pivot)%first - 1
       do at = e(pivot)%first, used
         i = pool(at)
         if (v(i)%weight == 0) cycle
-        call enlist(i, min(v(i)%degree + e(pivot)%weight, n - hubs - placed) - v(i)%weight)
+        call enlist(i, min(v(i)%degree + e(pivot)%weight, left) - v(i)%weight)
         kept = kept + 1
         pool(kept) = i
       end do

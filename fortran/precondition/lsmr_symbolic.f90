@@ -1,14 +1,14 @@
-! Finds the panels of the Cholesky factor of A^H A from the pattern of A alone. Each row of A is a
-! clique, which joins the tree at its first column. A is given by rows and by columns, with
-! indices from 0, and rows of weight 0 are left out.
+! Finds the panels of a Cholesky factor from the graph of its matrix.
 module lsmr_symbolic
   use lsmr_kinds, only: dp, i4, i8
+  use lsmr_runtime, only: lsmr_timer, is_late
   use lsmr_storage, only: obtain, release, lengthen
   use lsmr_trees, only: panel_tree
+  use lsmr_graphs, only: lsmr_graph, look_ahead
   use lsmr_panels_d, only: panel_width
   implicit none
   private
-  public :: analyse, dense_tree
+  public :: analyse, discard_analysis, dense_tree
 
   ! Columns with the same rows below them, or nearly. Supernode s has the columns first(s) to
   ! first(s + 1) - 1, and the rows that follow row_at(s) up to row_at(s + 1).
@@ -18,44 +18,84 @@ module lsmr_symbolic
     integer(i8), pointer :: row_at(:) => null()
   end type supernodes
 
+  type, public :: tree_analysis
+    private
+    integer :: passes = 0
+    type(supernodes) :: nodes
+    integer(i4), pointer :: work(:) => null()
+  end type tree_analysis
+
 contains
 
-  ! The tree's order is a postorder of the given one, which has the same fill.
-  subroutine analyse(m, n, row_starts, row_columns, column_starts, column_rows, weights, order, &
-      parts, tree, failed)
-    integer(i4), intent(in) :: m, n, row_starts(0:m), row_columns(0:*)
-    integer(i4), intent(in) :: column_starts(0:n), column_rows(0:*), order(n)
-    real(dp), intent(in) :: weights(0:m - 1)
+  ! Call it until it is done. The tree's order is a postorder of the given one, which has the same
+  ! fill. next_twin is as in lsmr_cores: a column that follows its twin brings nothing new.
+  subroutine analyse(a, graph, next_twin, order, parts, tree, timer, done, failed)
+    type(tree_analysis), intent(inout) :: a
+    type(lsmr_graph), intent(in) :: graph
+    integer(i4), intent(in) :: next_twin(graph%n), order(graph%n)
     integer, intent(in) :: parts
     type(panel_tree), intent(inout) :: tree
+    type(lsmr_timer), intent(inout) :: timer
+    logical, intent(out) :: done
     logical, intent(inout) :: failed
-    type(supernodes) :: nodes
-    integer(i4), pointer :: leader(:), work(:)
+    integer(i4) :: n
 
-    nullify(leader, work)
-    call obtain(leader, m + 1_i8, failed)
-    call obtain(work, 5*(n + 1_i8), failed)
-    call begin_tree(tree, nodes, n, n, 2_i8*n + 16, failed)
-    if (.not. failed) call find_nodes(work)
-    call release(leader)
-    if (.not. failed) call sort_rows(nodes, n, tree%rows, failed)
-    if (.not. failed) call share_out(nodes, n, tree%rows, parts, work)
-    call release(work)
-    call cut_panels(nodes, tree, parts, failed)
+    n = graph%n
+    if (a%passes == 0) then
+      call obtain(a%work, 5*(n + 1_i8), failed)
+      call begin_tree(tree, a%nodes, n, n, first_capacity(n), failed)
+    end if
+    done = .false.
+    do while (.not. (done .or. failed))
+      call make_pass(a%work)
+      if (is_late(timer, real(graph%starts(n + 1), dp))) exit
+    end do
+    if (done .or. failed) call discard_analysis(a)
 
   contains
 
-    subroutine find_nodes(w)
-      integer(i4), intent(out) :: w(n + 1, 5)
+    subroutine make_pass(w)
+      integer(i4), intent(inout) :: w(n + 1, 5)
 
-      call find_parents(m, n, column_starts, column_rows, weights, order, w(:, 2), w(:, 3), &
-        leader, failed)
-      if (failed) return
-      call postorder(n, order, w(:, 2), w(:, 3), w(:, 4), w(:, 5), tree%order, w(:, 1))
-      call merge_columns(n, row_starts, row_columns, column_starts, column_rows, leader, &
-        tree%order, w(:, 1), w(:, 2), w(:, 3), w(:, 4), w(:, 5), nodes, tree%rows, failed)
-    end subroutine find_nodes
+      a%passes = a%passes + 1
+      select case (a%passes)
+      case (1)
+        call find_parents(n, graph%starts, graph%lists, next_twin, order, w(:, 1), w(:, 2), w(:, 3))
+        call postorder(n, order, w(:, 2), w(:, 3), w(:, 4), w(:, 5), tree%order, w(:, 1))
+      case (2)
+        call merge_columns(n, graph%starts, graph%lists, next_twin, tree%order, w(:, 1), w(:, 2), &
+          w(:, 3), w(:, 4), w(:, 5), a%nodes, tree%rows, failed)
+      case (3)
+        call sort_rows(a%nodes, n, tree%rows, failed)
+      case default
+        call share_out(a%nodes, n, tree%rows, parts, w)
+        call cut_panels(a%nodes, tree, parts, failed)
+        done = .true.
+      end select
+    end subroutine make_pass
   end subroutine analyse
+
+  subroutine discard_analysis(a)
+    type(tree_analysis), intent(inout) :: a
+
+    call release(a%work)
+    call discard_nodes(a%nodes)
+    a%passes = 0
+  end subroutine discard_analysis
+
+  subroutine discard_nodes(nodes)
+    type(supernodes), intent(inout) :: nodes
+
+    call release(nodes%first)
+    call release(nodes%owner)
+    call release(nodes%row_at)
+  end subroutine discard_nodes
+
+  ! Of the rows. Pages that are never touched cost nothing.
+  pure integer(i8) function first_capacity(n)
+    integer(i4), intent(in) :: n
+    first_capacity = 12_i8*n + 16
+  end function first_capacity
 
   ! The tree of a full matrix, in its own order.
   subroutine dense_tree(n, tree, failed)
@@ -77,6 +117,7 @@ contains
       nodes%owner = merge(1, 0, n <= panel_width)
     end if
     call cut_panels(nodes, tree, 1, failed)
+    call discard_nodes(nodes)
   end subroutine dense_tree
 
   subroutine begin_tree(tree, nodes, n, most_nodes, rows, failed)
@@ -94,40 +135,36 @@ contains
     call obtain(nodes%row_at, most_nodes + 1_i8, failed)
   end subroutine begin_tree
 
-  ! The elimination tree, by Liu's method with compressed paths. leader(i) is the first column of
-  ! row i to be eliminated, or 0.
-  subroutine find_parents(m, n, column_starts, column_rows, weights, order, parent, ancestor, &
-      leader, failed)
-    integer(i4), intent(in) :: m, n, column_starts(0:n), column_rows(0:*), order(n)
-    real(dp), intent(in) :: weights(0:m - 1)
-    integer(i4), intent(out) :: parent(n), ancestor(n), leader(0:m)
-    logical, intent(inout) :: failed
-    integer(i4), pointer :: latest(:)
-    integer(i4) :: k, at, row, i, next
+  ! The elimination tree, by Liu's method with compressed paths.
+  subroutine find_parents(n, starts, lists, next_twin, order, position, parent, ancestor)
+    integer(i4), intent(in) :: n, lists(*), next_twin(n), order(n)
+    integer(i8), intent(in) :: starts(n + 1)
+    integer(i4), intent(out) :: position(n), parent(n), ancestor(n)
+    integer(i8) :: at
+    integer(i4) :: k, i, next
 
-    nullify(latest)
-    call obtain(latest, m + 1_i8, failed)
-    if (failed) return
-    latest(:m) = merge(0, -1, weights > 0)
-    leader = 0
+    do k = 1, n
+      position(order(k)) = k
+    end do
     do k = 1, n
       parent(k) = 0
-      ancestor(k) = 0
-      do at = column_starts(order(k) - 1), column_starts(order(k)) - 1
-        row = column_rows(at)
-        i = latest(row + 1)
-        if (i < 0) cycle
-        if (i == 0) leader(row) = order(k)
-        latest(row + 1) = k
-        do while (i /= 0 .and. i /= k)
+      ancestor(k) = n + 1
+      call look_ahead(n, starts, lists, order, k)
+      if (next_twin(order(max(k - 1, 1))) == order(k)) then
+        parent(k - 1) = k
+        ancestor(k - 1) = k
+        cycle
+      end if
+      do at = starts(order(k)), starts(order(k) + 1) - 1
+        i = position(lists(at))
+        do while (i < k)
           next = ancestor(i)
           ancestor(i) = k
-          if (next == 0) parent(i) = k
+          if (next > n) parent(i) = k
           i = next
         end do
       end do
     end do
-    call release(latest)
   end subroutine find_parents
 
   ! Numbers each subtree without gaps. parent_after is the parent in the new numbers.
@@ -151,31 +188,32 @@ contains
     end do
   end subroutine postorder
 
-  ! A column's rows are those of its children and of the rows of A that it leads. It joins the
-  ! supernode of its last child if that brings few zeros.
-  subroutine merge_columns(n, row_starts, row_columns, column_starts, column_rows, leader, order, &
-      parent, position, mark, eldest, sibling, nodes, rows, failed)
-    integer(i4), intent(in) :: n, row_starts(0:*), row_columns(0:*), column_starts(0:n)
-    integer(i4), intent(in) :: column_rows(0:*), leader(0:*), order(n), parent(n)
-    integer(i4), intent(out) :: position(0:n), mark(n), eldest(0:n), sibling(n)
+  ! A column's rows are its own and those of its children. It joins the supernode of its last
+  ! child if that brings few zeros.
+  subroutine merge_columns(n, starts, lists, next_twin, order, parent, position, mark, eldest, &
+      sibling, &
+      nodes, rows, failed)
+    integer(i4), intent(in) :: n, lists(*), next_twin(n), order(n), parent(n)
+    integer(i8), intent(in) :: starts(n + 1)
+    integer(i4), intent(out) :: position(n), mark(n), eldest(0:n), sibling(n)
     type(supernodes), intent(inout) :: nodes
     integer(i4), pointer :: rows(:)
     logical, intent(inout) :: failed
     integer(i8) :: used, before, capacity, at, zeros
-    integer(i4) :: j, s, child, k, width
+    integer(i4) :: j, s, child, width
     logical :: follows_child
 
     do j = 1, n
-      position(order(j) - 1) = j
+      position(order(j)) = j
     end do
     mark = 0
     eldest = 0
-    capacity = 2_i8*n + 16
+    capacity = first_capacity(n)
     used = 0
     zeros = 0
     s = 0
     do j = 1, n
-      if (used + n > capacity) then
+      if (used + n >= capacity) then
         capacity = 2*capacity
         call lengthen(rows, used, capacity, failed)
         if (failed) return
@@ -183,14 +221,12 @@ contains
       before = used
       follows_child = j > 1
       if (follows_child) follows_child = parent(j - 1) == j
+      call look_ahead(n, starts, lists, order, j)
+      if (follows_child .and. next_twin(order(max(j - 1, 1))) == order(j)) cycle
       if (.not. follows_child) call begin_node()
-      call add(j)
-      do k = column_starts(order(j) - 1), column_starts(order(j)) - 1
-        if (leader(column_rows(k)) /= order(j)) cycle
-        do at = row_starts(column_rows(k)), row_starts(column_rows(k) + 1) - 1
-          call add(position(row_columns(at)))
-        end do
-      end do
+      call add_neighbours(1_i8, order(j), position, j, s, mark, rows, used)
+      call add_neighbours(starts(order(j) + 1) - starts(order(j)), lists(starts(order(j))), &
+        position, j, s, mark, rows, used)
       child = eldest(j)
       do while (child /= 0)
         call add_rows_of(child)
@@ -223,26 +259,45 @@ contains
       zeros = 0
     end subroutine begin_node
 
-    subroutine add(row)
-      integer(i4), intent(in) :: row
-
-      if (mark(row) == s) return
-      mark(row) = s
-      used = used + 1
-      rows(used) = row
-    end subroutine add
-
     subroutine add_rows_of(node)
       integer(i4), intent(in) :: node
-      integer(i8) :: place
-      integer(i4) :: row
-
-      do place = nodes%row_at(node) + 1, nodes%row_at(node + 1)
-        row = rows(place)
-        if (row >= j) call add(row)
-      end do
+      call add_own(nodes%row_at(node) + 1, nodes%row_at(node + 1), j, s, mark, rows, used)
     end subroutine add_rows_of
   end subroutine merge_columns
+
+  ! These two append to rows(:used) those from `least` on that have no mark of s yet. They do not
+  ! branch, which would go either way as often.
+  pure subroutine add_neighbours(count, neighbours, position, least, s, mark, rows, used)
+    integer(i8), intent(in) :: count
+    integer(i4), intent(in) :: neighbours(count), position(*), least, s
+    integer(i4), intent(inout) :: mark(*), rows(*)
+    integer(i8), intent(inout) :: used
+    integer(i8) :: k
+    integer(i4) :: row
+
+    do k = 1, count
+      row = max(position(neighbours(k)), least)
+      rows(used + 1) = row
+      used = used + merge(1, 0, mark(row) /= s)
+      mark(row) = s
+    end do
+  end subroutine add_neighbours
+
+  pure subroutine add_own(first, last, least, s, mark, rows, used)
+    integer(i8), intent(in) :: first, last
+    integer(i4), intent(in) :: least, s
+    integer(i4), intent(inout) :: mark(*), rows(*)
+    integer(i8), intent(inout) :: used
+    integer(i8) :: k
+    integer(i4) :: row
+
+    do k = first, last
+      row = max(rows(k), least)
+      rows(used + 1) = row
+      used = used + merge(1, 0, mark(row) /= s)
+      mark(row) = s
+    end do
+  end subroutine add_own
 
   ! The share of zeros that a supernode of this width may have. Narrow ones are slow.
   pure real(dp) function tolerated(width)
@@ -391,9 +446,6 @@ contains
       tree%first(p + 1) = tree%n + 1
       call find_slots(nodes, tree, failed)
     end if
-    call release(nodes%first)
-    call release(nodes%owner)
-    call release(nodes%row_at)
   end subroutine cut_panels
 
   subroutine find_slots(nodes, tree, failed)
