@@ -1,12 +1,14 @@
 """Every layout, index width, value store and instruction set gives the reference's iterates."""
 
 import os
+from functools import partial
 
 import numpy as np
 import pytest
 import scipy.sparse as sp
 
 import lsmr
+from benchmarks import problems
 from support import (
     UNENDING,
     assert_close,
@@ -17,6 +19,7 @@ from support import (
     quiet,
     run_python,
     sparse,
+    truth,
 )
 
 pytestmark = quiet
@@ -40,9 +43,11 @@ def with_row_lengths(lengths, n, values, dtype, banded=False):
 MIXED = np.random.default_rng(0).permutation(np.r_[np.arange(6000) % 41, 90, 300, 301, 2500])
 PATTERNS = {
     "narrow": (MIXED, 700, False),
-    "wide": (MIXED, 70_000, False),
+    "wide": (np.r_[MIXED, np.zeros(30_000, int)], 70_000, False),
     "banded": (np.r_[MIXED, np.zeros(9000, int), MIXED], 100_000, True),
-    "tiled": (np.r_[np.arange(70_000) % 17, 40], 3_000_000, False),
+    "woven": (np.tile(MIXED, 4), 20_000, False),
+    "woven, wide": (np.tile(MIXED, 6), 40_000, False),
+    "by columns": (MIXED, 70_000, False),
 }
 
 
@@ -57,12 +62,122 @@ def test_layouts(dtype, values, pattern):
     )
     b, weights = normal(A.shape[0], dtype, 3), 0.5 + abs(normal(A.shape[0]))
     solver = lsmr.Solver(A)
-    assert kept_by(solver)[0] == (5 if pattern == "tiled" else 4)
+    assert kept_by(solver)[0] == 4
     tolerance = 1e-3 if np.finfo(dtype).bits == 32 else 1e-10
     root = np.sqrt(weights)
     for options, problem in [({}, (A, b)), ({"weights": weights}, (A * root[:, None], root * b))]:
         expected = lsmr.reference.lsmr(*problem, maxiter=3)[0]
         assert_close(solver.solve(b, maxiter=3, threads=3, **options).x, expected, tolerance)
+
+
+def jacobian(seed=0, n=302):
+    """Groups of 1 to 7 rows that share runs of 1 to 9 columns, some at the very end."""
+    random, rows = np.random.default_rng(seed), []
+    for _ in range(900):
+        widths = random.integers(1, random.choice([2, 10]), random.integers(1, 9))
+        runs = [np.arange(w) + random.choice([n - w, random.integers(n - w)]) for w in widths]
+        rows += [np.concatenate(runs)] * random.integers(1, 8)
+    starts = np.r_[0, np.cumsum([len(row) for row in rows])]
+    return sp.csr_array((normal(starts[-1]), np.concatenate(rows), starts), (len(rows), n))
+
+
+def regression(m=5000, covariates=3):
+    dense = normal((m, covariates)) * (normal((m, covariates), seed=1) > -1.5)
+    levels = sp.eye_array(300, format="csr")[np.arange(m) ** 2 % 293]
+    return sp.hstack([dense[:, :1], levels, dense[:, 1:]], format="csr")
+
+
+def parts():
+    stencil, loose = problems.differences(302, 1, (1.0, -2.0, 1.0)), sparse(700, 302, 0.08)
+    blocks = [regression(9000, 2), stencil, jacobian(), loose, sp.csr_array((9, 302))]
+    return sp.vstack([*blocks, sp.eye_array(302), regression(50_000, 2)], format="csr")
+
+
+def woven_parts(n=20_000):
+    blocks = [problems.random_rows(60_000, n, 8), problems.band(n, (0, 1)), jacobian(n=n)]
+    scattered = sp.vstack(blocks, format="csr")
+    return sp.hstack([scattered, normal((scattered.shape[0], 3))], format="csr")
+
+
+NEIGHBOURS = [20 * width - 140 + k for width in range(1, 13) for k in range(width)]
+
+# Most are large enough for a sweep to be cut into parts.
+STRUCTURES = {
+    "stencil": lambda: problems.differences(25, 3),
+    "odd stencil": lambda: problems.differences(130, 2, (1.0, -2.5, 1.0)),
+    "band": lambda: problems.band(30_000, (-700, -2, -1, 0, 1, 3, 29_999)),
+    "even band": lambda: problems.band(37_000, (-1, 0, 1, 40)),
+    "wide band": lambda: problems.band(3000, NEIGHBOURS),
+    "wide stencil": lambda: sp.diags_array(
+        np.cos(NEIGHBOURS), offsets=NEIGHBOURS, shape=(3000, 3000), format="csr"
+    ),
+    "jacobian": jacobian,
+    "sorted jacobian": lambda: jacobian().tocoo().tocsr(),
+    "regression": regression,
+    "all dense": lambda: sp.csr_array(normal((2500, 70))),
+    "parts": parts,
+    "woven parts": woven_parts,
+}
+
+
+@every_dtype
+@pytest.mark.parametrize("name", STRUCTURES)
+@pytest.mark.parametrize("side", ["tall", "wide", "wide csr"])
+def test_structures(dtype, name, side):
+    A = STRUCTURES[name]().astype(dtype)
+    if np.dtype(dtype).kind == "c":
+        A.data *= 0.6 + 0.8j if "stencil" in name else np.exp(1j * normal(A.nnz))
+    A = {"tall": A, "wide": A.T, "wide csr": A.T.tocsr()}[side]
+    b, root = normal(A.shape[0], dtype, 3), 0.5 + abs(normal(A.shape[0]))
+    x0, solver = normal(A.shape[1], dtype, 4), lsmr.Solver(A)
+    assert kept_by(solver)[0] == 4
+    tolerance = 2e-3 if np.finfo(dtype).bits == 32 else 1e-9
+    weighted = {"weights": root**2, "x0": x0}, (A * root[:, None], root * b), {"x0": x0}
+    for options, problem, start in [({}, (A, b), {}), weighted]:
+        expected = lsmr.reference.lsmr(*problem, maxiter=3, **UNENDING, **start)[0]
+        result = solver.solve(b, maxiter=3, threads=3, **UNENDING, **options)
+        assert_close(result.x, expected, tolerance)
+
+
+@pytest.mark.parametrize("length", range(1, 18))
+@pytest.mark.parametrize("repeats", [False, True])
+def test_stencils_of_each_length(length, repeats):
+    A = problems.differences(1200, 1, normal(length, seed=1))
+    if not repeats:
+        A.data[:] = normal(A.nnz)
+    b = normal(A.shape[0], seed=3)
+    expected = lsmr.reference.lsmr(A, b, maxiter=3, **UNENDING)[0]
+    assert_close(lsmr.Solver(A).solve(b, maxiter=3, **UNENDING).x, expected)
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+@pytest.mark.parametrize("form", ["csr", "csc"])
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"precondition": None}, {"precondition": "columns"}, {"damp": 0.1, "method": "lsqr"},
+     {"damp": 0.1, "restart": 20}, {"damp": np.linspace(0.1, 1, 900)}, {"reorthogonalize": "v"}],
+)  # fmt: skip
+def test_a_wide_matrix_changes_axis_only_where_it_may(dtype, form, options):
+    A = (sparse(900, 200, 0.05, dtype, decades=1).T).asformat(form)
+    b = normal((200, 2), dtype, 3)
+    expected = truth(A, b[:, 1], options.get("damp", 0))
+    for solve in (lsmr.Solver(A).solve, lsmr.Solver(A, copy=False).solve, partial(lsmr.solve, A)):
+        x = solve(b, atol=1e-12, btol=1e-12, **options).x[:, 1]
+        if options.get("precondition"):
+            assert_close(A @ x, A @ expected, 1e-8)
+        else:
+            assert_close(x, expected, 1e-8)
+
+
+@pytest.mark.parametrize("is_tall", [False, True])
+def test_a_short_solve_turns_a_matrix_whose_lines_jump_about_beyond_the_cache(is_tall):
+    wide = problems.random_rows(3000, 1_000_000, 800)
+    A = wide.T if is_tall else wide
+    b, options = normal(A.shape[0]), {"maxiter": 8, **UNENDING}
+    x = lsmr.solve(A, b, **options).x
+    assert_close(x, lsmr.reference.lsmr(A, b, **options)[0])
+    # Another layout rounds differently.
+    assert not np.array_equal(x, lsmr.solve(A, b, copy=False, **options).x)
 
 
 @every_dtype
@@ -75,7 +190,8 @@ def test_switching_layout_during_a_solve(dtype, form, index, copy):
     given = A.toarray(order=form) if form in "CF" else A.asformat(form)
     if sp.issparse(given):
         given.indptr, given.indices = given.indptr.astype(index), given.indices.astype(index)
-    result = lsmr.solve(given, b, weights=weights, x0=x0, copy=copy, threads=2, atol=1e-12)
+    options = {"weights": weights, "x0": x0, "copy": copy, "threads": 2, "atol": 1e-12}
+    result = lsmr.solve(given, b, precondition=None, **options)
     root = np.sqrt(weights)
     expected = np.linalg.lstsq(root[:, None] * A.toarray(), root * b, rcond=None)[0]
     assert result.converged and result.iterations > 20
@@ -103,7 +219,7 @@ def test_sweeping_columns(dtype, form, shape):
 @pytest.mark.parametrize("threads", [1, 2, 5])
 def test_the_same_thread_count_gives_the_same_bits(threads):
     A, b = sparse(30_000, 9000, 0.001, decades=2), normal(30_000)
-    first = lsmr.solve(A, b, maxiter=80, threads=threads, **UNENDING).x
+    first = lsmr.solve(A, b, maxiter=80, threads=threads).x
     shifted = np.r_[0, b][1:]
     assert np.array_equal(first, lsmr.solve(A.copy(), shifted, maxiter=80, threads=threads).x)
     if hasattr(os, "sched_setaffinity"):
@@ -116,22 +232,38 @@ def test_the_same_thread_count_gives_the_same_bits(threads):
             os.sched_setaffinity(0, cores)
 
 
-@pytest.mark.parametrize("kernels", ["portable", "avx2", "avx512"])
+@needs_openmp
+@pytest.mark.parametrize(("n", "is_cut"), [(500, True), (8000, False)])
+def test_a_small_sweep_is_cut_only_if_it_outweighs_its_vectors(n, is_cut):
+    A, b = problems.random_rows(10_000, n, 4), normal(10_000)
+    one, two = (lsmr.solve(A, b, maxiter=20, threads=k, **UNENDING).x for k in (1, 2))
+    assert np.array_equal(one, two) != is_cut
+    assert_close(one, two)
+
+
+@pytest.mark.parametrize("kernels", ["portable", "avx2"])
 def test_instruction_sets(kernels):
     if kernels not in lsmr.build_info()["available"]:
         pytest.skip(f"this processor or build lacks {kernels}")
     code = """
         import lsmr, support, test_blocks, test_layouts
         for dtype in support.DTYPES:
-            for pattern, values in zip(test_layouts.PATTERNS, ["full", "small", "ones", "full"]):
+            for pattern, values in zip(test_layouts.PATTERNS, ["full", "small", "ones"] * 2):
                 test_layouts.test_layouts(dtype, values, pattern)
             for form in ["csr", "csc", "C", "F"]:
                 test_layouts.test_switching_layout_during_a_solve(dtype, form, "i4", True)
+            test_layouts.test_structures(dtype, "parts", "tall")
             test_layouts.test_sweeping_columns(dtype, "F", (263, 1301))
             test_blocks.test_against_lapack(dtype, support.FORMS["csr"], 20)
         print(lsmr.build_info()["kernels"])
     """
     assert run_python(code, {"LSMR_KERNELS": kernels}, timeout=600).split() == [kernels]
+
+
+@pytest.mark.skipif("avx2" not in lsmr.build_info()["available"], reason="needs the AVX2 build")
+def test_avx512_is_a_name_for_avx2():
+    code = "import lsmr; print(lsmr.build_info()['kernels'])"
+    assert run_python(code, {"LSMR_KERNELS": "avx512"}).split() == ["avx2"]
 
 
 def test_an_unknown_instruction_set_is_named():
