@@ -95,6 +95,20 @@ def test_empty_columns_dense_rows_and_low_rank(dtype, choice):
     assert np.linalg.norm(b - dense(A) @ result.x) <= least * (1 + accuracy(dtype))
 
 
+@pytest.mark.parametrize("dtype", [float, complex])
+def test_long_rows_of_many_lengths_stay_out_of_the_factor(dtype):
+    n, lengths = 1100, [1100, 900, 700, 500, 400]
+    long = normal((5, n), dtype)
+    for seed, (row, length) in enumerate(zip(long, lengths, strict=True)):
+        row[np.random.default_rng(seed).permutation(n)[length:]] = 0
+    A = sp.vstack([problems.differences(n, 1), long], format="csr")
+    b, solver = normal(A.shape[0], dtype, 3), lsmr.Solver(A)
+    result = solver.solve(b, precondition="cholesky")
+    assert result.converged and result.iterations < 100
+    assert_close(result.x, truth(A, b), 1e-6)
+    assert 0 < kept_by(solver)[1] < 10 * n
+
+
 @every_dtype
 @every_form
 @pytest.mark.parametrize("wrap", [np.asarray, sp.csr_array, as_operator])

@@ -1,0 +1,92 @@
+"""The shortest x of a regression whose dummies make it singular."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import lsmr
+from support import assert_close, every_dtype, normal, truth
+
+M = 3000
+
+
+def dummies(levels):
+    return sp.eye_array(levels.max() + 1, format="csr")[levels]
+
+
+def parts(seed=0):
+    random = np.random.default_rng(seed)
+    pupils, years = (random.random(M) ** 2 * 200).astype(int), random.integers(12, size=M)
+    covariates = normal((M, 3), seed=seed) * [1e-2, 1, 1e3]
+    return {
+        "pupils": dummies(pupils),
+        "years": dummies(years),
+        "schools": dummies(pupils // 20),
+        "teachers": dummies(4 * (pupils // 50) + random.integers(4, size=M)),
+        "intercept": np.ones((M, 1)),
+        "covariates": covariates,
+        "ages": (pupils % 7 + years)[:, None] * 1.0,
+        "births": 1990.0 + (pupils % 7)[:, None],
+        "girls": (pupils % 3 == 0)[:, None] * 1.0,
+        "prices": np.sqrt(years)[:, None] * 1e-3,
+        "typo": (pupils % 7 + (np.arange(M) == M - 1))[:, None] * 1.0,
+        "flag": (random.random((M, 1)) < 0.5) * 1.0,
+        "empty": np.zeros((M, 2)),
+        # M ones, but not one in each row.
+        "impostor": np.c_[np.arange(M) < M // 2, np.arange(M) % 2] * 1.0,
+    }
+
+
+MODELS = [
+    "pupils years covariates",
+    "intercept pupils years schools covariates",
+    "covariates teachers flag pupils empty years",
+    "births girls pupils years prices covariates",
+    "pupils years typo covariates",
+    "pupils years ages covariates",
+    "pupils impostor years covariates",
+    "impostor pupils covariates",
+    "pupils pupils schools teachers years years intercept intercept schools covariates",
+]
+
+
+def design(model, form="csr", dtype=float):
+    blocks = parts()
+    return sp.hstack([sp.csr_array(blocks[name]) for name in model.split()], form, dtype)
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("form", ["csr", "csc"])
+def test_the_shortest_coefficients(model, form):
+    A, b = design(model, form), normal(M, seed=3)
+    assert_close(lsmr.solve(A, b).x, truth(A, b, rcond=1e-12), 1e-6)
+
+
+@every_dtype
+def test_the_nearest_coefficients_in_each_precision(dtype):
+    A = design("intercept pupils years schools", dtype=dtype)
+    b, x0 = normal((M, 2), dtype, 3), normal(A.shape[1], dtype, 4)
+    expected = x0 + truth(A, b[:, 1] - A @ x0, rcond=1e-12)
+    goal = 1e-3 if np.finfo(dtype).bits == 32 else 1e-6
+    assert_close(lsmr.solve(A, b, x0=x0).x[:, 1], expected, goal)
+
+
+@pytest.mark.parametrize("model", MODELS[:4])
+@pytest.mark.parametrize("kept", [0.15, 0.7])
+def test_zero_weights_cut_the_levels_apart(model, kept):
+    A, b, random = design(model), normal(M, seed=3), np.random.default_rng(5)
+    weights = random.uniform(0.5, 2, M) * (random.random(M) < kept)
+    expected = truth(A, b, weights=weights, rcond=1e-12)
+    assert_close(lsmr.solve(A, b, weights=weights).x, expected, 1e-6)
+
+
+def test_a_dummy_that_is_not_quite_1_determines_its_level():
+    A, b = design("pupils years covariates"), normal(M, seed=3)
+    A.data[A.indptr[M // 2]] = 1.5
+    assert_close(lsmr.solve(A, b).x, truth(A, b, rcond=1e-12), 1e-6)
+
+
+def test_damping_leaves_no_null_space():
+    A, b, center = design(MODELS[1]), normal(M, seed=3), normal(226, seed=4)
+    expected = truth(A, b, 0.1, center=center)
+    assert_close(lsmr.solve(A, b, damp=0.1, center=center).x, expected, 1e-6)

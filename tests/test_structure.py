@@ -1,0 +1,185 @@
+"""Preconditioners that come from the structure of A: graphs, and the short side."""
+
+import time
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+import scipy.sparse.linalg as sl
+from scipy.sparse.csgraph import connected_components
+
+import lsmr
+from benchmarks import problems
+from support import (
+    FORMS,
+    assert_close,
+    conditioned,
+    every_dtype,
+    kept_by,
+    needs_openmp,
+    normal,
+    quiet,
+    sparse,
+    truth,
+)
+
+
+def goal(dtype):
+    return 1e-3 if np.finfo(dtype).bits == 32 else 1e-6
+
+
+def volume(side):
+    plane, eye = problems.gradient(side), sp.eye_array(side)
+    step = sp.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(side - 1, side))
+    return sp.vstack([sp.kron(eye, plane), sp.kron(step, sp.eye_array(side**2))], format="csr")
+
+
+def shortest_on_graph(A, b, weights=None):
+    """For a gradient: by SuperLU with one value of each component fixed, less the means."""
+    W = sp.diags_array(np.ones(len(b)) if weights is None else weights)
+    laplacian = sp.csc_array(A.T @ W @ A, dtype=float)
+    laplacian.eliminate_zeros()
+    labels = connected_components(laplacian)[1]
+    pins = np.zeros(A.shape[1])
+    pins[np.unique(labels, return_index=True)[1]] = 1
+    factor, g = sl.splu(sp.csc_array(laplacian + sp.diags_array(pins))), A.T @ (W @ b)
+    x = factor.solve(g.real) + 1j * factor.solve(g.imag)
+    return x - ((np.bincount(labels, x.real) + 1j * np.bincount(labels, x.imag))
+                / np.bincount(labels))[labels]  # fmt: skip
+
+
+def has_levels(solver):
+    _, entries, is_complete = kept_by(solver)
+    return entries > 0 and not is_complete
+
+
+@every_dtype
+@pytest.mark.parametrize("form", ["csr", "csc"])
+def test_a_volume_gets_levels_and_the_shortest_x(dtype, form):
+    A = sp.block_diag([volume(20), volume(9), sp.csr_array((0, 3))], format=form)
+    b, x0 = normal(A.shape[0], dtype), normal(A.shape[1], dtype, 2)
+    solver = lsmr.Solver(A.astype(dtype))
+    assert_close(solver.solve(b).x, shortest_on_graph(A, b), goal(dtype))
+    assert has_levels(solver)
+    result = solver.solve(np.c_[b, -b, b], x0=x0)
+    assert result.iterations.max() < 30
+    assert_close(result.x[:, 2], x0 + shortest_on_graph(A, b - A @ x0), goal(dtype))
+
+
+@pytest.mark.parametrize("choice", ["shortest", "cholesky"])
+@pytest.mark.parametrize("spread", [0, 2, 4])
+def test_weights_may_cut_a_graph_into_pieces(choice, spread):
+    A = problems.gradient(70)
+    b = normal(A.shape[0])
+    weights = np.exp(spread * normal(len(b), seed=1) / 2) * (normal(len(b), seed=2) > -0.3)
+    result = lsmr.solve(A, b, weights=weights, precondition=choice)
+    expected = shortest_on_graph(A, b, weights)
+    if choice == "shortest":
+        assert_close(result.x, expected, 1e-6)
+    assert_close(weights * (A @ result.x), weights * (A @ expected), 1e-6)
+
+
+@pytest.mark.parametrize("extra", ["damp", "anchor", "hubs"])
+def test_levels_with_more_than_a_graph(extra):
+    A, damp = volume(20), 0.01 * (extra == "damp")
+    if extra == "anchor":
+        A = sp.vstack([A, sp.eye_array(1, A.shape[1])], format="csr")
+    if extra == "hubs":
+        A = sp.hstack([A[:, 1:], normal((A.shape[0], 2))], format="csr")
+    b, solver = normal(A.shape[0], seed=5), lsmr.Solver(A)
+    result = solver.solve(b, damp=damp, precondition="auto")
+    shifted = sp.csc_array(A.T @ A + damp**2 * sp.eye_array(A.shape[1]))
+    assert has_levels(solver)
+    assert_close(result.x, sl.spsolve(shifted, A.T @ b, "MMD_AT_PLUS_A"), 1e-6)
+
+
+@every_dtype
+@pytest.mark.parametrize("seed", range(12))
+def test_signed_graphs_with_anchors_and_odd_cycles(dtype, seed):
+    random, m, n = np.random.default_rng(seed), 420, 300
+    ends = (random.random((m, 2)) ** 2 * n).astype(int)
+    signs = np.where(random.random(m) < seed / 11, 1, -1) * (random.random(m) > 0.01 * (seed % 3))
+    values = np.c_[np.ones(m), signs] * random.uniform(0.5, 2, (m, 1))
+    A = sp.csr_array((values.ravel(), ends.ravel(), 2 * np.arange(m + 1)), (m, n), dtype=dtype)
+    if seed % 2:
+        A.sum_duplicates()
+        A.eliminate_zeros()
+    b, x0 = normal(m, dtype), normal(n, dtype, 4)
+    expected = x0 + truth(A, b - A @ x0, rcond=1e-9)
+    assert_close(lsmr.solve(A, b, x0=x0).x, expected, goal(dtype))
+
+
+@pytest.mark.parametrize("link", [1e-1, 1e-3, 1e-4])
+def test_a_weak_link_still_joins_two_components(link):
+    random, half = np.random.default_rng(0), 150
+    ends = np.c_[np.arange(1500) % half, (random.random(1500) ** 4 * half).astype(int)]
+    ends = ends[ends[:, 0] != ends[:, 1]]
+    ends = np.r_[ends, ends + half, [[3, half + 3]]]
+    values = np.tile([1.0, -1.0], len(ends))
+    values[-2:] *= link
+    A = sp.csr_array((values, ends.ravel(), 2 * np.arange(len(ends) + 1)))
+    b = normal(len(ends))
+    b[-1] *= link
+    assert_close(lsmr.solve(A, b).x, truth(A, b, rcond=1e-11), 1e-6)
+
+
+def test_zero_b_keeps_the_constant_in_x0():
+    A, x0 = problems.gradient(40), 3 + normal(1600)
+    solver = lsmr.Solver(A)
+    solver.solve(normal(A.shape[0]), precondition="cholesky")
+    assert_close(solver.solve(np.zeros(A.shape[0]), x0=x0).x, np.full(1600, x0.mean()), 1e-6)
+
+
+@needs_openmp
+def test_levels_give_the_same_bits_each_time():
+    A = volume(30)
+    first, second = (lsmr.solve(A, normal(A.shape[0]), threads=3).x for _ in range(2))
+    assert np.array_equal(first, second)
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+@pytest.mark.parametrize("form", ["csr", "csc", "dense", "fortran"])
+@pytest.mark.parametrize("damp", [0, 1e-3])
+@pytest.mark.parametrize("choice", ["shortest", "cholesky"])
+def test_a_wide_matrix_is_factored_on_its_short_side(dtype, form, damp, choice):
+    A = sp.csr_array(conditioned(130, 700, 1e4, dtype))
+    b, x0, size = normal((130, 4), dtype, 3), normal(700, dtype, 4), 2.0**-400
+    solver = lsmr.Solver(FORMS[form](size * A))
+    result = solver.solve(size * b, damp=size * damp, x0=x0, precondition=choice)
+    assert 0 < kept_by(solver)[1] <= 130**2 and result.iterations[1:].max() <= 8
+    expected = truth(A, b[:, 1], damp) if damp else x0 + truth(A, b[:, 1] - A @ x0)
+    assert_close(result.x[:, 1], expected, 1e-6)
+
+
+def test_the_short_side_outlives_its_matrix_and_takes_new_values():
+    A, b = sparse(200, 900, 0.02, decades=1), normal(200)
+    solver = lsmr.Solver(A, copy=False)
+    for _ in range(3):
+        assert_close(solver.solve(b, precondition="cholesky").x, truth(A, b), 1e-6)
+        assert_close(solver.solve(-b).x, truth(A, -b), 1e-6)
+        A = sp.csr_array((np.sin(A.data), A.indices, A.indptr), A.shape)
+        solver.update(A)
+
+
+def test_dependent_rows_fall_back_on_the_long_side():
+    A = sparse(120, 400, 0.03)
+    A, b = sp.vstack([A, A[:5]], format="csr"), normal(125)
+    result = lsmr.solve(A, b, precondition="cholesky")
+    assert_close(A @ result.x, A @ truth(A, b, rcond=1e-10), 1e-6)
+
+
+@pytest.mark.parametrize("choice", ["auto", "cholesky"])
+def test_a_set_up_that_yields_at_every_chance_gives_the_same_bits(choice, monkeypatch):
+    A = volume(26)
+    whole = lsmr.solve(A, normal(A.shape[0]), precondition=choice)
+    monkeypatch.setattr("lsmr._core.job.SLICE_SECONDS", 0.0)
+    assert np.array_equal(lsmr.solve(A, normal(A.shape[0]), precondition=choice).x, whole.x)
+
+
+@quiet
+def test_a_time_limit_interrupts_a_factor():
+    A = volume(50)
+    began = time.process_time()
+    result = lsmr.solve(A, normal(A.shape[0]), precondition="cholesky", time_limit=0.05, threads=1)
+    assert result.status == lsmr.Status.TIME_LIMIT and result.iterations == 0
+    assert time.process_time() - began < 2
