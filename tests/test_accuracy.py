@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import scipy.linalg
 import scipy.sparse as sp
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import lsmr
@@ -106,6 +106,26 @@ def test_x_never_grows_along_the_null_space(m, dtype, choice, options):
     assert_close(A @ result.x, A @ expected, goal(dtype))
     if choice in ("shortest", None):
         assert_close(result.x, expected, goal(dtype))
+
+
+@pytest.mark.parametrize("dtype", ["f8", "c16"])
+@pytest.mark.parametrize("shape", [(30, 20, 8), (30, 20, 19), (300, 30, 25)])
+def test_a_cycle_that_begins_in_the_noise_of_a_singular_factor(dtype, shape):
+    """Whether it goes wrong is a matter of rounding, so this takes many matrices."""
+    m, n, rank = shape
+    b, x0 = normal(m, dtype), normal(n, dtype, 3)
+    for seed in range(0, 120, 2):
+        A = conditioned(m, n, 10, dtype, rank, seed)
+        expected = x0 + truth(A, b - A @ x0, rcond=1e-8)
+        assert_close(lsmr.solve(A, b, x0=x0).x, expected, 1e-6)
+        assert_close(lsmr.solve(A, b, x0=x0, atol=1e-13, btol=1e-13).x, expected, 1e-9)
+        assert_close(lsmr.solve(A, b, x0=expected).x, expected, 1e-6)
+
+
+def test_a_singular_factor_reaches_the_precision_of_the_machine():
+    for m in range(20_000, 20_025):
+        result = lsmr.solve(*dummies(m, "f8"), precondition="cholesky", **UNENDING)
+        assert result.converged and result.normar < 1e-14 * result.norma * result.normr
 
 
 @every_form
@@ -258,6 +278,9 @@ sizes = st.one_of(st.integers(1, 30), st.integers(31, 140))
     st.sampled_from([0, 1e-8, 1e-3, 1, 100]), st.sampled_from(DTYPES),
     st.sampled_from(list(FORMS)), st.integers(0, 10_000),
 )  # fmt: skip
+@example(31, 34, 1.0, 9, 8, 5, 0, np.float64, "csr", 0)
+@example(14, 43, 0.125, 9, 0, 0, 1, np.complex128, "csr", 44)
+@example(31, 31, 0.75, 9, 8, 5, 0, np.float64, "csr", 0)
 def test_accurate_or_warned(m, n, fullness, condition, columns, rows, residual, dtype, form, seed):
     A, b, zero = random_problem(m, n, fullness, condition, columns, rows, residual, dtype, seed)
     expected = truths.by_svd(A, b, zero)
@@ -266,6 +289,21 @@ def test_accurate_or_warned(m, n, fullness, condition, columns, rows, residual, 
         warned = assert_accurate_or_warned(A, b, expected.x, FORMS[form])
         is_easy = condition <= 1 and columns <= 1 and rows == 0 and residual <= 1
         assert not (warned and is_easy)
+
+
+@pytest.mark.parametrize("shape", [(14, 43), (43, 14), (150, 120)])
+@pytest.mark.parametrize("condition", [1e9, 1e10, 1e11])
+@pytest.mark.parametrize("form", ["csr", "operator"])
+def test_a_tiny_singular_value_beside_a_null_space_is_not_dropped_in_silence(
+    shape, condition, form
+):
+    for seed in range(10):
+        A, b = conditioned(*shape, condition, rank=2, seed=seed), normal(shape[0], seed=seed + 5)
+        result, warned = solve_noting_warnings(FORMS[form](A), b)
+        # At such a condition, LAPACK's x has no more than five or six digits either.
+        if not warned:
+            assert_close(result.x, truth(A, b, rcond=1e-13), 2e-5)
+        assert result.normx > 1e6
 
 
 @needs_data
