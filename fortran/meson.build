@@ -48,7 +48,7 @@ templates = {
     'lsmr_sweep_rows', 'lsmr_sweep_dense', 'lsmr_sweep_slices', 'lsmr_sweep_stencils',
     'lsmr_sweep_groups', 'lsmr_sweep_covariates', 'lsmr_sweep_pairs',
     'lsmr_trees', 'lsmr_panels', 'lsmr_panel_solves',
-    'lsmr_cycles',
+    'lsmr_cycles', 'lsmr_panel_inverses',
   ],
   'matrix': [
     'lsmr_matrices', 'lsmr_patterns', 'lsmr_column_norms', 'lsmr_conversions', 'lsmr_layouts',
@@ -73,6 +73,7 @@ templates = {
     'lsmr_pauses', 'lsmr_probing', 'lsmr_pilots', 'lsmr_boxes', 'lsmr_faces',
     'lsmr_guesses', 'lsmr_serving', 'lsmr_preparing', 'lsmr_course',
   ],
+  'statistics': ['lsmr_images', 'lsmr_selected_inverses'],
   'library': ['lsmr_calls', 'lsmr_csr'],
   'python': ['lsmr_handles', 'plan_entries', 'job_entries', 'process_entries'],
 }
