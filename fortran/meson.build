@@ -73,9 +73,9 @@ templates = {
     'lsmr_pauses', 'lsmr_probing', 'lsmr_pilots', 'lsmr_boxes', 'lsmr_faces',
     'lsmr_guesses', 'lsmr_serving', 'lsmr_preparing', 'lsmr_course',
   ],
-  'statistics': ['lsmr_images', 'lsmr_selected_inverses'],
+  'statistics': ['lsmr_images', 'lsmr_selected_inverses', 'lsmr_partials', 'lsmr_studies'],
   'library': ['lsmr_calls', 'lsmr_csr'],
-  'python': ['lsmr_handles', 'plan_entries', 'job_entries', 'process_entries'],
+  'python': ['lsmr_handles', 'plan_entries', 'job_entries', 'study_entries', 'process_entries'],
 }
 foreach folder, names : templates
   foreach name : names
