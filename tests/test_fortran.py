@@ -61,7 +61,29 @@ def test_the_example_with_a_plan(build_and_run):
 
 @pytest.mark.parametrize("source", code_blocks(ROOT / "docs/fortran.md", "fortran"))
 def test_the_programs_in_the_docs(build_and_run, source):
-    assert list(map(float, build_and_run(source).split())) == pytest.approx([17 / 9, 11 / 9])
+    expected = [5 / 9, 2 / 9] if "lsmr_study" in source else [17 / 9, 11 / 9]
+    assert list(map(float, build_and_run(source).split())) == pytest.approx(expected)
+
+
+def test_bounds(build_and_run):
+    output = build_and_run("""
+        program main
+          use lsmr_planning
+          implicit none
+          type(lsmr_plan_d) :: plan
+          type(lsmr_track) :: outcome
+          real(dp) :: x(2), b(3) = (/ 1, -2, 4 /), zeros(2) = 0, none(2) = huge(1.0_dp)
+          integer :: status, active(2)
+
+          call lsmr_create(plan, real(reshape((/ 1, 0, 1, 0, 2, 1 /), (/ 3, 2 /)), dp), status)
+          call lsmr_solve_bounded(plan, b, zeros, none, x, active, outcome)
+          print *, x, active, merge(1, 0, is_converged(outcome%status))
+          call lsmr_solve_bounded(plan, b, zeros + 1, zeros, x, active, outcome)
+          print *, outcome%status
+          call lsmr_destroy(plan)
+        end program main
+    """)
+    assert list(map(float, output.split())) == pytest.approx([2.5, 0, 0, -1, 1, -6])
 
 
 def test_other_precisions_options_and_bad_input(build_and_run):
@@ -180,9 +202,30 @@ def test_threads_that_lose_time_are_rested(build_and_run):
           call record_gain(governor, 0.01_dp)
           call record_gain(governor, -0.005_dp)
           print *, team_of(governor, 2)
-          call record_gain(governor, -0.01_dp)
+          call record_gain(governor, -0.02_dp)
           print *, team_of(governor, 2)
         end program main
     """)
     full, after_a_small_loss, after_more = output.split()
     assert (after_a_small_loss, after_more) == (full, "1")
+
+
+def test_a_team_whose_best_iteration_is_slower_than_one_threads_is_benched(build_and_run):
+    output = build_and_run("""
+        program main
+          use lsmr_kinds, only: dp
+          use lsmr_teams, only: lsmr_laps, record_lap, is_benched
+          implicit none
+          type(lsmr_laps) :: laps
+          call record_lap(laps, 2, 9.0_dp)
+          print *, is_benched(laps)
+          call record_lap(laps, 1, 3.0_dp)
+          call record_lap(laps, 2, 2.0_dp)
+          call record_lap(laps, 2, huge(1.0_dp))
+          print *, is_benched(laps)
+          laps%rest = 1000
+          call record_lap(laps, 2, 4.0_dp)
+          print *, is_benched(laps)
+        end program main
+    """)
+    assert output.split() == ["F", "F", "T"]

@@ -12,17 +12,19 @@ module lsmr_planning
   use lsmr_plans_s, only: lsmr_plan_s => lsmr_plan
   use lsmr_jobs_s, only: lsmr_job_s => lsmr_job
   use lsmr_calls_s, only: lsmr_create, lsmr_solve, lsmr_destroy, lsmr_start, lsmr_continue, &
-    lsmr_answer, lsmr_inspect, lsmr_finish
+    lsmr_answer, lsmr_inspect, lsmr_finish, lsmr_solve_bounded
   use lsmr_plans_d, only: lsmr_plan_d => lsmr_plan
   use lsmr_jobs_d, only: lsmr_job_d => lsmr_job
+  use lsmr_studies_d, only: lsmr_study_d => lsmr_study
   use lsmr_calls_d, only: lsmr_create, lsmr_solve, lsmr_destroy, lsmr_start, lsmr_continue, &
-    lsmr_answer, lsmr_inspect, lsmr_finish
+    lsmr_answer, lsmr_inspect, lsmr_finish, lsmr_solve_bounded
   use lsmr_plans_c, only: lsmr_plan_c => lsmr_plan
   use lsmr_jobs_c, only: lsmr_job_c => lsmr_job
   use lsmr_calls_c, only: lsmr_create, lsmr_solve, lsmr_destroy, lsmr_start, lsmr_continue, &
     lsmr_answer, lsmr_inspect, lsmr_finish
   use lsmr_plans_z, only: lsmr_plan_z => lsmr_plan
   use lsmr_jobs_z, only: lsmr_job_z => lsmr_job
+  use lsmr_studies_z, only: lsmr_study_z => lsmr_study
   use lsmr_calls_z, only: lsmr_create, lsmr_solve, lsmr_destroy, lsmr_start, lsmr_continue, &
     lsmr_answer, lsmr_inspect, lsmr_finish
   implicit none
