@@ -42,10 +42,17 @@ def test_the_rest_of_version_1():
     assert state.normr == pytest.approx(np.linalg.norm(B3 - A3 @ state.x))
 
 
+def test_a_result_of_version_2_has_no_bounds():
+    result = pickle.loads((ROOT / "tests/pickles/2/result.pickle").read_bytes())
+    assert_close(result.x, X3)
+    assert result.error < 1e-6 and vars(result)["active"] is None
+
+
 def samples():
     states = []
     yield lsmr.solve(A3, B3, history=True, callback=states.append)
     yield from (states[0], lsmr.check_adjoint(A3), lsmr.solve_path(A3, B3, [1, 2]))
+    yield lsmr.solve_bounded(A3, B3, (0, 1))
     yield lsmr.Operator((3, 3), np.negative, np.negative)
     for A in (A3, A3.T.copy().T, sp.csc_array(A3), aslinearoperator(A3) * 2, released("operator")):
         yield from (lsmr.Solver(A), lsmr.Solver(A, copy=False, threads=1))

@@ -10,7 +10,7 @@ from ._api.dropins import lsmr, lsqr
 from ._api.path import DampingPath, solve_path
 from ._api.plot import plot
 from ._api.results import AccuracyWarning, ConvergenceWarning, History, Result, State
-from ._api.solver import Solver, solve
+from ._api.solver import Solver, solve, solve_bounded
 from ._core import limits as _limits
 from ._core.codes import Status
 from ._core.native import build_info
@@ -39,6 +39,7 @@ __all__ = [
     "plot",
     "reference",
     "solve",
+    "solve_bounded",
     "solve_path",
 ]
 

@@ -28,7 +28,7 @@ def run(
     group: Group | None = None,
 ) -> tuple[Array, list[Result], list[float]]:
     """x, with a row for each column of b or each of `damps`; the results; and each ‖b − Ax‖."""
-    _, b, damp, x0, center, weights, P, _, is_paired = problem
+    _, b, damp, x0, center, weights, P, _, is_paired, bounds = problem
     dtype, n = plan.dtype, plan.shape[1]
     columns, is_interleaved = (b.shape[1], not b.flags.f_contiguous) if b.ndim == 2 else (1, False)
     b = arrays.exact("b", b if is_interleaved else b.T, dtype)
@@ -44,9 +44,12 @@ def run(
         if not isinstance(damp, float):
             job.give("damp_by_column", damp)
         if weights is not None:
-            job.give("weights", weights)
+            job.give("weights", arrays.native(weights, arrays.FLOAT64))
         if damps is not None:
             job.give("damps", damps)
+        active = None if bounds is None else np.empty((job.count, n), np.intc)
+        if bounds is not None and active is not None:
+            job.give("bounds", *bounds, job.count, active.reshape(-1))
         job.run(None if P is None else make_plan(P, dtype, 1, name="precondition"))
         x = job.x.reshape(job.count, n)
         if is_paired:
@@ -60,13 +63,14 @@ def run(
             results.append(Result(
                 x[index], status in CONVERGED, _STATUSES[status], MESSAGES[status], iterations,
                 normr, normar, norma, conda, normx, history, math.inf if error > 1e300 else error,
+                None if active is None else active[index],
             ))  # fmt: skip
             misfits.append(misfit)
             doubts.append(doubt)
     if group is not None:
         group.disband()
     is_damped = damps is not None or not isinstance(damp, float) or damp > 0
-    warn_about(results, doubts, options, plan, is_damped, damps is None)
+    warn_about(results, doubts, options, plan, is_damped, damps is None and bounds is None)
     return x, results, misfits
 
 
@@ -74,9 +78,13 @@ def solve_problem(
     plan: Plan, problem: Problem, options: Options, group: Group | None = None
 ) -> Result:
     if problem.weights is not None and problem.weights.ndim == 2:
-        return _solve_apart(plan, problem, options)
+        if problem.b.shape[1]:
+            return _solve_apart(plan, problem, options)
+        problem = problem._replace(weights=None)
     x, results, _ = run(plan, problem, options, None, group)
-    return stack_results(results, x.T, options.history) if problem.b.ndim == 2 else results[0]
+    if problem.b.ndim == 1:
+        return results[0]
+    return stack_results(results, x.T, options.history, problem.bounds is not None)
 
 
 def _solve_apart(plan: Plan, problem: Problem, options: Options) -> Result:
@@ -95,4 +103,5 @@ def _solve_apart(plan: Plan, problem: Problem, options: Options) -> Result:
             options = options._replace(is_stopped=True)
         settings = options._replace(callback=callback and watch)
         results += run(plan, problem._replace(**own), settings)[1]
-    return stack_results(results, np.stack([result.x for result in results]).T, options.history)
+    x = np.stack([result.x for result in results]).T
+    return stack_results(results, x, options.history, problem.bounds is not None)

@@ -105,6 +105,8 @@ class Result(Versioned):
     error : float
         An estimate, on the high side, of ``‖x − x*‖ / ‖x*‖``, and of the same with each entry
         weighted by the norm of its column. It is inf where nothing is known.
+    active : ndarray or None
+        From `solve_bounded`: -1 where x is at its lower bound, 1 at its upper, and 0 between.
     """
 
     # A field is a scalar or an array according to the shape of b, which types cannot express.
@@ -120,11 +122,12 @@ class Result(Versioned):
     normx: Any
     history: Any = None
     error: Any = math.inf
+    active: Any = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # Version 1 had no estimate.
+        # Version 1 had no estimate, and version 2 no bounds.
         unknown = np.full(state["x"].shape[1], math.inf) if state["x"].ndim == 2 else math.inf
-        super().__setstate__({"error": unknown, **state})
+        super().__setstate__({"error": unknown, "active": None, **state})
 
     def __repr__(self) -> str:
         x = f"x=<{self.x.dtype} {self.x.shape}>"
@@ -138,14 +141,18 @@ class Result(Versioned):
         )
 
 
-def stack_results(results: Sequence[Result], x: Array, with_history: bool) -> Result:
+def stack_results(
+    results: Sequence[Result], x: Array, with_history: bool, is_bounded: bool
+) -> Result:
     """One Result for the columns of x."""
     dtypes = {"converged": bool, "status": int, "iterations": int, "message": str}
     columns: dict[str, Any] = {
         field.name: np.array([getattr(r, field.name) for r in results], dtypes.get(field.name))
         for field in fields(Result)
-        if field.name not in ("x", "history")
+        if field.name not in ("x", "history", "active")
     }
     if with_history:
         columns["history"] = np.fromiter((r.history for r in results), object, len(results))
+    if is_bounded:
+        columns["active"] = np.array([r.active for r in results], np.intc).reshape(x.shape[::-1]).T
     return Result(x, **columns)

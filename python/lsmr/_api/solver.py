@@ -1,14 +1,16 @@
 """The main front door: `solve`, and `Solver` for many solves with one A."""
 
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.native import DType
+from .._core.codes import Options
+from .._core.native import Array, DType
 from .._core.plan import Entries, Plan
 from .._input import frames
+from .._input.bounds import bounded_options, with_bounds
 from .._input.linearity import attempt
 from .._input.matrices import (
     Source,
@@ -21,11 +23,14 @@ from .._input.matrices import (
 )
 from .._input.operators import Operator
 from .._input.options import CONLIM, METHOD, SHORTEST, TOLERANCE, check_options, check_threads
-from .._input.problems import read_problem, settle
+from .._input.problems import Problem, read_problem, settle
 from .._pickles import stamped, unstamped
 from .advice import warn_of_labels
 from .call import solve_problem
 from .results import Result, State
+from .variances import invert, read_columns, read_objective
+
+_Outcome = TypeVar("_Outcome")
 
 
 def solve(
@@ -151,6 +156,63 @@ def solve(
     return attempt(work, source)
 
 
+def solve_bounded(
+    A: Any,
+    b: ArrayLike,
+    bounds: Any,
+    *,
+    damp: ArrayLike = 0.0,
+    center: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    x0: ArrayLike | None = None,
+    **options: Any,
+) -> Result:
+    """Minimise what `solve` does, for real data, with ``lower <= x <= upper``.
+
+    Parameters
+    ----------
+    A, b, damp, center, weights
+        As for `solve`.
+    bounds : (lower, upper) or scipy.optimize.Bounds
+        Each is a number, an array of shape (n,), or None. An infinity or None means no bound.
+        Equal bounds fix an entry.
+    x0 : array_like, optional
+        Where to start. It is moved into the bounds.
+    **options
+        ``atol``, ``btol``, ``maxiter``, ``time_limit``, ``callback``, ``history``, ``progress``,
+        ``threads`` and ``copy``, as for `solve`. The default ``maxiter`` is ten times that one's.
+
+    Returns
+    -------
+    Result
+        With ``active``. x is within the bounds however the solve ends. ``converged`` says that the
+        optimality conditions hold, and ``normar`` is the norm of the projected gradient.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For crossed bounds, NaN, a wrong length or complex data.
+
+    Examples
+    --------
+    >>> import lsmr
+    >>> result = lsmr.solve_bounded([[1, 0], [0, 2], [1, 1]], [1, -2, 4], (0, None))
+    >>> result.x.round(6).tolist(), result.active.tolist()
+    ([2.5, 0.0], [0, -1])
+    """
+    settings = bounded_options(options)
+
+    def work(source: Source) -> Result:
+        given = read_problem(source, b, damp, x0, center, weights, None)
+        problem = settle(with_bounds(given, bounds), settings)
+        plan = make_plan(problem.A, problem.dtype, settings.threads)
+        return solve_problem(plan, problem, settings)
+
+    source = read_matrix(A, "A", weights)
+    warn_of_labels(A, b, weights, x0, center, damp)
+    return attempt(work, source)
+
+
 class Solver:
     """Check and lay out A once, for many solves.
 
@@ -211,21 +273,102 @@ class Solver:
     ) -> Result:
         """Solve for b. It takes every keyword of `lsmr.solve`."""
         settings = check_options(**{"copy": self._copy, **options}, precondition=precondition)
-        settings = settings._replace(threads=settings.threads or self._threads)
+        warn_of_labels(self._labels, b, weights, x0, center, damp)
+        return self._run(
+            lambda A: read_problem(A, b, damp, x0, center, weights, precondition),
+            settings,
+            solve_problem,
+        )
+
+    def solve_bounded(
+        self,
+        b: ArrayLike,
+        bounds: Any,
+        *,
+        damp: ArrayLike = 0.0,
+        center: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
+        x0: ArrayLike | None = None,
+        **options: Any,
+    ) -> Result:
+        """Solve for b within bounds. It takes every keyword of `lsmr.solve_bounded`."""
+        settings = bounded_options({"copy": self._copy, **options})
+        warn_of_labels(self._labels, b, weights, x0, center, damp)
+        return self._run(
+            lambda A: with_bounds(read_problem(A, b, damp, x0, center, weights, None), bounds),
+            settings,
+            solve_problem,
+        )
+
+    def variances(
+        self, columns: Any = None, *, damp: ArrayLike = 0.0, weights: ArrayLike | None = None
+    ) -> Array:
+        """The diagonal of ``(AᴴWA + damp²)⁻¹``, to 1e-6, in float64.
+
+        Multiply by the residual variance, and take the root, to get standard errors.
+
+        Parameters
+        ----------
+        columns : array_like or slice, optional
+            Positions, a mask, or the labels of a DataFrame's columns. The default is all.
+        damp, weights
+            As for `lsmr.solve`.
+
+        Returns
+        -------
+        ndarray
+            With inf for a coefficient that the data do not determine.
+
+        Warns
+        -----
+        AccuracyWarning
+            If they may be further off.
+
+        Raises
+        ------
+        MemoryError
+            If all are asked for, and the complete factor of A does not fit.
+        """
+        return self._invert(columns, False, damp, weights)
+
+    def covariance(
+        self, columns: Any, *, damp: ArrayLike = 0.0, weights: ArrayLike | None = None
+    ) -> Array:
+        """The block of ``(AᴴWA + damp²)⁻¹`` for these columns, as `variances` takes them.
+
+        A coefficient that the data do not determine has inf on the diagonal, and NaN beside it.
+        """
+        return self._invert(columns, True, damp, weights)
+
+    def _invert(self, columns: Any, is_block: bool, damp: Any, weights: Any) -> Array:
+        if columns is not None:
+            columns = read_columns(columns, self.shape[1], self._labels.columns)
+        warn_of_labels(self._labels, None, weights, None, None, damp)
+        return self._run(
+            lambda A: read_objective(A, damp, weights),
+            check_options(),
+            lambda plan, problem, _: invert(plan, problem, columns, is_block),
+        )
+
+    def _run(
+        self,
+        read: Callable[[Source], Problem],
+        options: Options,
+        act: Callable[[Plan, Problem, Options], _Outcome],
+    ) -> _Outcome:
+        settings = options._replace(threads=options.threads or self._threads)
         source = self._source or read_matrix(self._given)
         if source.shape != self.shape:
             raise ValueError(f"A has changed shape, from {self.shape} to {source.shape}")
 
-        def work(A: Source) -> Result:
-            given = read_problem(A, b, damp, x0, center, weights, precondition)
-            problem = settle(given, settings)
+        def work(A: Source) -> _Outcome:
+            problem = settle(read(A), settings)
             plan = self._plan(problem.A, problem.dtype)
-            result = solve_problem(plan, problem, settings)
+            result = act(plan, problem, settings)
             if plan.callbacks is None and problem.A is not self._source:
                 self._plans[problem.dtype].inherit(plan)
             return result
 
-        warn_of_labels(self._labels, b, weights, x0, center, damp)
         return attempt(work, source)
 
     def update(self, A: Any) -> None:

@@ -3,7 +3,8 @@
 from .native import DType
 
 NOT_FINITE, OUT_OF_RANGE, NO_MEMORY, BAD_MATRIX, BAD_ARGUMENT = range(-2, -7, -1)
-_PRECONDITION, _BASIS, _INDICES, _STARTS, _ANSWER = 7, 8, 9, 10, 100
+_PRECONDITION, _BASIS, _INDICES, _STARTS, _BOUNDS, _ANSWER = 7, 8, 9, 10, 11, 100
+_COLUMNS, _INVERSE = 12, 13
 _ARGUMENTS = dict(enumerate(("A", "b", "x0", "center", "weights", "damp"), 1))
 
 _TEXTS = {
@@ -20,6 +21,13 @@ _TEXTS = {
     (BAD_ARGUMENT, _BASIS): (
         "reorthogonalize cannot include U under MPI, where that would take a second all-reduce in "
         'each iteration; "v" saves as many iterations'
+    ),
+    (OUT_OF_RANGE, _BOUNDS): "bounds leave no value within the range of {dtype}",
+    (BAD_ARGUMENT, _COLUMNS): "A has too many rows and columns for variances: 2**31 or more",
+    (OUT_OF_RANGE, _INVERSE): "the variances are out of the range of float64; rescale A",
+    (NO_MEMORY, _INVERSE): (
+        "all the variances need the complete Cholesky factor of AᴴA, which does not fit for this "
+        "A. Ask for the columns that you need, as in variances(columns=[0, 5]): each costs a solve"
     ),
     (NOT_FINITE, 6): "damp must be finite",
     (OUT_OF_RANGE, 0): "x is out of the range of {dtype}; rescale A or b",

@@ -1,6 +1,6 @@
 """One solve by the core, and the loop that answers its requests."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -43,7 +43,7 @@ class Job(Handle):
         if core.start(*arguments + options[:-4]):
             raise exception_for(NO_MEMORY, 0, plan.dtype)
 
-    def __enter__(self) -> "Job":
+    def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:

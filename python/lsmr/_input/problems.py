@@ -30,6 +30,7 @@ class Problem(NamedTuple):
     preconditioner: Source | None
     dtype: DType  # the narrowest that holds all of these
     is_paired: bool = False  # the core's x has the real and imaginary parts of the user's
+    bounds: tuple[Array, Array] | None = None
 
 
 def read_problem(
@@ -84,7 +85,7 @@ def _spread(value: Any, A: Source, axis: int) -> Any:
 
 def _read_like_b(name: str, value: Any, A: Source, axis: int, b: Array) -> Array:
     array = arrays.as_columns(name, _plain(name, value, A, axis), A.shape, axis)
-    if array.ndim == 2 and (array.shape[1:] != b.shape[1:] or not (axis or array.shape[1])):
+    if array.ndim == 2 and array.shape[1:] != b.shape[1:]:
         raise ValueError(f"{name} has shape {array.shape}, but b has shape {b.shape}")
     return array
 
@@ -112,7 +113,7 @@ def settle(
 
 
 def _over_reals(problem: Problem, spaces: Spaces) -> Problem:
-    A, b, damp, x0, center, weights, P, dtype, _ = problem
+    A, b, damp, x0, center, weights, P, dtype = problem[:8]
     is_paired = not spaces.has_real_x
     if P is not None and is_paired:
         P = over_reals(P, dtype, Spaces(False, False), "precondition")

@@ -1,0 +1,67 @@
+"""What `Solver.variances` and `Solver.covariance` read, and what they return."""
+
+from typing import Any
+
+import numpy as np
+
+from .._core.native import Array
+from .._core.plan import Plan
+from .._core.study import Study
+from .._input import arrays
+from .._input.matrices import Source
+from .._input.problems import Problem, read_problem
+from .advice import warn
+from .results import AccuracyWarning
+
+_GOAL = 1e-6
+
+
+def read_columns(columns: Any, n: int, labels: Any) -> Array:
+    """Positions, a mask, a slice, or a DataFrame's labels."""
+    if isinstance(columns, slice):
+        return np.arange(n, dtype=np.int64)[columns].copy()
+    chosen = np.atleast_1d(columns)
+    if chosen.dtype.kind in "OU" and labels is not None:
+        for name in (name for name in chosen.tolist() if name not in labels):
+            raise ValueError(f"columns names {name!r}, which is not a column of A")
+        chosen = labels.get_indexer_for(chosen)
+    if chosen.dtype.kind == "b" and chosen.shape == (n,):
+        chosen = np.flatnonzero(chosen)
+    if chosen.ndim != 1 or (chosen.size and chosen.dtype.kind not in "iu"):
+        raise TypeError(f"columns must be a list of integers, a mask of length {n}, or a slice")
+    for j in chosen[(chosen < -n) | (chosen >= n)][:1]:
+        raise ValueError(f"columns has the index {j}, but A has {n} columns")
+    return chosen.astype(np.int64) % max(n, 1)
+
+
+def read_objective(A: Source, damp: Any, weights: Any) -> Problem:
+    """Its b is in double precision, and so takes A there too."""
+    if np.ndim(weights) > 1 and np.shape(weights)[1:] != (1,):
+        raise ValueError(f"weights has shape {np.shape(weights)}, but must be one vector here")
+    return read_problem(A, np.zeros(A.shape[0]), damp, None, None, weights, None)
+
+
+def invert(plan: Plan, problem: Problem, columns: Array | None, is_block: bool) -> Array:
+    if problem.is_paired:
+        raise TypeError("A is linear only over the reals, so a complex x has no variance")
+    damp = problem.damp
+    with Study(plan, columns, is_block, damp if isinstance(damp, float) else 0.0) as study:
+        if not isinstance(damp, float):
+            study.give("damp_by_column", damp)
+        if problem.weights is not None:
+            study.give("weights", problem.weights)
+        study.run()
+        entries, error = study.x, study.error()
+    if error > _GOAL:
+        size = f"{error:.0e}" if error < 1 else "anything"
+        cause = "A is ill-conditioned, or its products are inexact. Try centring or dropping "
+        cause += "columns that are nearly dependent, some damping (damp=), or "
+        cause += "giving A as a matrix." if plan.callbacks else "asking for fewer columns."
+        text = f"the relative error of the variances may be {size}, against a goal of {_GOAL:.0e}."
+        warn(f"{text} {cause}", AccuracyWarning)
+    is_missing = entries == np.finfo(arrays.FLOAT64).max
+    if not is_block:
+        return np.where(is_missing, np.inf, entries.real)
+    side = round(entries.size**0.5)
+    blank = np.where(np.eye(side, dtype=bool), np.inf, np.nan)
+    return np.where(is_missing.reshape(side, side), blank, entries.reshape(side, side).T)

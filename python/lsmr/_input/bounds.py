@@ -1,0 +1,55 @@
+"""The bounds of `solve_bounded`, and the keywords that it takes."""
+
+from typing import Any
+
+import numpy as np
+
+from .._core.codes import Options
+from .._core.native import Array
+from . import arrays
+from .matrices import Source, dtype_of
+from .operators import Operator
+from .options import check_options
+from .problems import Problem, read_vector
+
+_KEYWORDS = {
+    "atol", "btol", "maxiter", "time_limit", "callback", "history", "progress", "threads", "copy",
+}  # fmt: skip
+
+
+def bounded_options(keywords: dict[str, Any]) -> Options:
+    for name in keywords.keys() - _KEYWORDS:
+        raise TypeError(f"solve_bounded takes no keyword argument {name!r}")
+    return check_options(precondition="columns", **keywords)
+
+
+def with_bounds(problem: Problem, bounds: Any) -> Problem:
+    A = problem.A
+    if dtype_of(A).kind == "c" or (isinstance(A, Operator) and A._is_doubted):
+        raise TypeError("A is complex, but bounds need real data")
+    for name in ("b", "x0", "center"):
+        if np.iscomplexobj(getattr(problem, name)):
+            raise TypeError(f"{name} is complex, but bounds need real data")
+    try:
+        first, second = (bounds.lb, bounds.ub) if hasattr(bounds, "lb") else bounds
+    except (TypeError, ValueError):
+        raise ValueError(
+            "bounds must be a pair (lower, upper) of numbers or arrays, or a scipy.optimize.Bounds"
+        ) from None
+    lower, upper = _side("lower", first, A, -np.inf), _side("upper", second, A, np.inf)
+    for j in np.flatnonzero(lower > upper)[:1]:
+        raise ValueError(f"bounds cross at index {j}: lower is {lower[j]} and upper is {upper[j]}")
+    return problem._replace(bounds=(lower, upper))
+
+
+def _side(side: str, value: Any, A: Source, unbounded: float) -> Array:
+    name = f"the {side} side of bounds"
+    if isinstance(value, list | tuple) or getattr(value, "dtype", None) == np.dtype(object):
+        value = [unbounded if entry is None else entry for entry in value]
+    array = arrays.as_array(name, unbounded if value is None else value)
+    if array.size == 1 and array.ndim <= 1:
+        array = np.full(A.shape[1], array)
+    array = arrays.as_reals(name, read_vector(name, array, A, 1)).copy()
+    for j in np.flatnonzero(np.isnan(array) | (array == -unbounded))[:1]:
+        raise ValueError(f"{name} is {'NaN' if np.isnan(array[j]) else array[j]} at index {j}")
+    return array
