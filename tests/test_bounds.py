@@ -1,0 +1,247 @@
+"""solve_bounded, against SciPy's exact methods and the optimality conditions."""
+
+import time
+
+import numpy as np
+import pytest
+import scipy.optimize
+import scipy.sparse as sp
+
+import lsmr
+from benchmarks import problems
+from support import (
+    A3,
+    B3,
+    DATA,
+    FORMS,
+    as_operator,
+    assert_close,
+    conditioned,
+    dense,
+    every_form,
+    inexact,
+    needs_data,
+    normal,
+    quiet,
+    sparse,
+    truth,
+)
+
+A, B = sparse(400, 120, 0.05, decades=1), normal(400, seed=3)
+
+
+def bvls(M, b, lower, upper):
+    return scipy.optimize.lsq_linear(dense(M), b, (lower, upper), "bvls", 1e-15, max_iter=5000).x
+
+
+def assert_feasible(result, lower, upper):
+    x = result.x.astype(float)
+    assert (x >= lower).all() and (x <= upper).all()
+    assert np.array_equal(result.active != 0, (x == lower) | (x == upper))
+
+
+def projected_gradient(M, b, result):
+    gradient = M.T @ (b - M @ result.x)
+    return np.where(result.active * gradient > 0, 0, gradient)
+
+
+@every_form
+@pytest.mark.parametrize("dtype", [np.float32, float])
+@pytest.mark.parametrize("door", ["function", "Solver", "borrowing Solver"])
+def test_against_nnls(form, dtype, door):
+    M, b = form(A.astype(dtype)), B.astype(dtype)
+    if door == "function":
+        result = lsmr.solve_bounded(M, b, (0, None))
+    else:
+        result = lsmr.Solver(M, copy=door == "Solver").solve_bounded(b, (0, None))
+    expected, residual = scipy.optimize.nnls(A.toarray(), B)
+    assert result.converged and result.x.dtype == dtype
+    assert_close(result.x, expected, 1e-6 if dtype is float else 1e-3)
+    assert np.array_equal(result.active, np.where(expected == 0, -1, 0))
+    assert result.normr == pytest.approx(residual, 1e-6)
+
+
+@every_form
+def test_the_whole_objective_and_every_kind_of_bound(form):
+    lower = np.resize([-np.inf, -0.3, 0.25, 0, -np.inf], 120)
+    upper = np.resize([np.inf, 0.1, 0.25, np.inf, -0.2], 120)
+    weights, damp = abs(normal(400)) * (np.arange(400) % 9 > 0), np.linspace(0, 0.5, 120)
+    center, root = normal(120, seed=5), np.sqrt(weights)
+    options = {"weights": weights, "damp": damp, "center": center, "x0": 9 * normal(120)}
+    result = lsmr.solve_bounded(form(A), B, scipy.optimize.Bounds(lower, upper), **options)
+    M, b = np.vstack([root[:, None] * A.toarray(), np.diag(damp)]), np.r_[root * B, damp * center]
+    free, expected = lower < upper, np.full(120, 0.25)
+    expected[free] = bvls(M[:, free], b - M[:, ~free] @ expected[~free], lower[free], upper[free])
+    assert_feasible(result, lower, upper)
+    assert_close(result.x, expected, 1e-6)
+    assert result.normar == pytest.approx(
+        np.linalg.norm(projected_gradient(M, b, result)), 0.01, 1e-12
+    )
+
+
+@inexact
+@pytest.mark.parametrize("seed", range(60))
+def test_degenerate_wide_and_rank_deficient_problems(seed):
+    random = np.random.default_rng(seed)
+    m, n = random.integers(1, 70, 2)
+    rank = random.integers(1, min(m, n) + 1) if seed % 2 else None
+    M = conditioned(m, n, 10.0 ** (seed % 5), rank=rank, seed=seed)
+    # With no noise, entries lie on their bound with a multiplier of 0.
+    b = M @ np.clip(normal(n, seed=seed), 0, 1) + (seed % 3) ** 4 * 0.01 * normal(m, seed=seed + 1)
+    scales = 2.0 ** random.integers(-20, 20, n)
+    result = lsmr.solve_bounded(M * scales, b, (0, 1 / scales))
+    assert result.converged
+    assert_feasible(result, 0, 1 / scales)
+    expected = bvls(M, b, 0, 1)
+    assert_close(M @ (result.x * scales), M @ expected, 1e-6)
+    if rank is None and m >= n:
+        assert_close(result.x * scales, expected, 1e-6)
+
+
+def test_without_bounds_it_is_least_squares():
+    result = lsmr.solve_bounded(A, B, (None, np.inf))
+    assert_close(result.x, truth(A, B), 1e-6)
+    assert not result.active.any() and lsmr.solve(A, B).active is None
+
+
+@every_form
+@pytest.mark.parametrize("size", [0, 1e-200])
+def test_bounds_may_dwarf_b(form, size):
+    result = lsmr.solve_bounded(form(A), size * B, (np.resize([1, -5], 120), 5))
+    assert_close(result.x, bvls(A, 0 * B, np.resize([1, -5], 120), 5), 1e-6)
+
+
+@every_form
+@pytest.mark.parametrize(("a", "b"), [(1e150, 1e150), (1e-150, 1e-100), (1e100, 1e-100)])
+def test_the_ends_of_the_range(form, a, b):
+    result = lsmr.solve_bounded(form(a * A), b * B, (-0.5 * b / a, b / a))
+    assert_close(result.x * (a / b), bvls(A, B, -0.5, 1), 1e-6)
+
+
+@pytest.mark.parametrize("shape", [(0, 3), (3, 0), (3, 3)])
+def test_a_matrix_of_nothing(shape):
+    result = lsmr.solve_bounded(sp.csr_array(shape), np.ones(shape[0]), (1, 2))
+    assert result.converged and list(result.x) == [1] * shape[1]
+
+
+def test_single_precision_rounds_the_bounds_inwards():
+    x = lsmr.solve_bounded(A.astype("f"), B.astype("f"), (-0.1, 0.1)).x.astype(float)
+    assert 0.0999999 < x.max() <= 0.1 and -0.1 <= x.min() < -0.0999999
+
+
+@pytest.mark.parametrize("weights", [None, abs(normal((400, 3)))])
+@pytest.mark.parametrize("form", ["csr", "operator"])
+def test_many_right_hand_sides(form, weights):
+    b = normal((400, 3))
+    result = lsmr.solve_bounded(FORMS[form](A), b, (0, 1), weights=weights, history=True)
+    assert result.active.shape == (120, 3) and result.converged.all()
+    for k in range(3):
+        root = np.ones(400) if weights is None else np.sqrt(weights[:, k])
+        assert_close(result.x[:, k], bvls(A * root[:, None], root * b[:, k], 0, 1), 1e-6)
+        assert len(result.history[k].normr) == result.iterations[k]
+
+
+@pytest.mark.parametrize("weights", [None, np.ones((400, 0))])
+def test_no_right_hand_sides(weights):
+    result = lsmr.solve_bounded(A, np.ones((400, 0)), (0, 1), weights=weights)
+    assert result.x.shape == result.active.shape == (120, 0)
+
+
+@quiet
+@pytest.mark.parametrize(
+    "stop", [{"maxiter": 0}, {"maxiter": 4}, {"time_limit": 0}, {"callback": 2}]
+)
+def test_a_solve_that_is_stopped_is_feasible_and_not_converged(stop):
+    def callback(state):
+        assert state.x.min() >= 0.1 and state.x.max() <= 0.3
+        if state.iterations == 2:
+            raise StopIteration
+
+    stop = {"callback": callback} if "callback" in stop else stop
+    result = lsmr.solve_bounded(as_operator(A), B, (0.1, 0.3), **stop)
+    assert not result.converged and result.error == np.inf
+    assert_feasible(result, 0.1, 0.3)
+    assert result.normr == pytest.approx(np.linalg.norm(B - A @ result.x))
+    assert result.normr <= np.linalg.norm(B - A @ np.full(120, 0.1)) * (1 + 1e-15)
+
+
+def test_watching_changes_nothing():
+    seen, plain = [], lsmr.solve_bounded(A, B, (0, 1))
+    result = lsmr.solve_bounded(A, B, (0, 1), callback=seen.append, history=True, progress=True)
+    assert np.array_equal(result.x, plain.x)
+    assert [state.iterations for state in seen] == list(range(1, result.iterations + 1))
+    assert [state.normar for state in seen] == pytest.approx(list(result.history.normar))
+
+
+def test_the_answer_is_a_good_start():
+    first = lsmr.solve_bounded(A, B, (0, 1))
+    assert lsmr.solve_bounded(A, B, (0, 1), x0=first.x, atol=1e-7).iterations == 0
+
+
+def test_a_face_leaves_no_factor_behind():
+    solver = lsmr.Solver(A)
+    solver.solve(B, precondition="cholesky")
+    assert_close(solver.solve_bounded(B, (0, None)).x, scipy.optimize.nnls(A.toarray(), B)[0], 1e-6)
+    assert_close(solver.solve(B).x, truth(A, B), 1e-6)
+
+
+@pytest.mark.parametrize("index", [np.int32, np.int64])
+def test_a_sparse_solution_of_a_large_problem(index):
+    M, weights = abs(sparse(4000, 1500, 0.08)), 0.5 + abs(normal(4000))
+    M.indices, M.indptr = M.indices.astype(index), M.indptr.astype(index)
+    b = M @ (np.arange(1500) % 20 == 0) - 0.3 + 0.1 * normal(4000)
+    result = lsmr.solve_bounded(M, b, (0, None), weights=weights)
+    assert np.mean(result.active) < -0.8
+    free, root = result.active == 0, np.sqrt(weights)
+    assert_close(result.x[free], truth(M[:, free], b, weights=weights), 1e-6)
+    assert (M.T @ (root**2 * (b - M @ result.x)))[~free].max() <= 0
+
+
+def test_a_long_ill_conditioned_chain_gets_a_factor():
+    M = problems.differences(3000, 1, (1.0, -2.0, 1.0))
+    M = sp.vstack([M, 1e-3 * sp.eye_array(3000)], format="csr")
+    b = np.r_[np.zeros(2998), 1e-3 * np.sin(np.arange(3000) / 150)]
+    result = lsmr.solve_bounded(M, b, (-0.5, 0.7))
+    assert result.converged and result.iterations < 3000 and {-1, 1} <= set(result.active)
+    assert np.linalg.norm(projected_gradient(M, b, result)) < 1e-12
+
+
+@quiet
+def test_a_wrong_adjoint_never_converges():
+    wrong = lsmr.Operator(A.shape, A.__matmul__, (A + 0.1 * sparse(400, 120, seed=8)).T.__matmul__)
+    began = time.process_time()
+    assert not lsmr.solve_bounded(wrong, B, (0, 1)).converged and time.process_time() - began < 60
+
+
+@needs_data
+def test_the_seismic_problem():
+    _, M, b = problems.load(DATA / "applied/seismic_australia.npz")
+    bounds = np.quantile(lsmr.solve(M, b).x, [0.1, 0.9])
+    result = lsmr.solve_bounded(M, b, bounds)
+    assert_feasible(result, *bounds)
+    assert np.linalg.norm(projected_gradient(M, b, result)) < 1e-8 * np.linalg.norm(M.data)
+
+
+@pytest.mark.parametrize(
+    ("change", "error", "text"),
+    [
+        ({"bounds": ([0, 2], 1)}, ValueError, "bounds cross at index 1"),
+        ({"bounds": (0, [1, np.nan])}, ValueError, "upper side of bounds is NaN at index 1"),
+        ({"bounds": (np.inf, None)}, ValueError, "lower side of bounds is inf"),
+        ({"bounds": ([0, 0, 0], 1)}, ValueError, "lower side of bounds.*length 2"),
+        ({"bounds": (0, 1j)}, TypeError, "upper side of bounds must be real"),
+        ({"bounds": (0, "a")}, TypeError, "upper side of bounds must hold numbers"),
+        ({"bounds": 0}, ValueError, "bounds must be a pair"),
+        ({"bounds": (0, 1, 2)}, ValueError, "bounds must be a pair"),
+        ({"A": 1j * A3}, TypeError, "A is complex"),
+        ({"A": lsmr.Operator((3, 2), (1j * A3).dot, (-1j * A3.T).dot)}, TypeError, "A is complex"),
+        ({"b": 1j * B3}, TypeError, "b is complex"),
+        ({"b": np.nan * B3}, ValueError, "b contains NaN"),
+        ({"x0": [1j, 0]}, TypeError, "x0 is complex"),
+        ({"precondition": "auto"}, TypeError, "no keyword argument 'precondition'"),
+        ({"A": A3.astype("f"), "b": B3.astype("f"), "bounds": (1e50, None)}, ValueError, "float32"),
+    ],
+)
+def test_bad_input_is_named(change, error, text):
+    with pytest.raises(error, match=text):
+        lsmr.solve_bounded(**{"A": A3, "b": B3, "bounds": (0, 1), **change})
