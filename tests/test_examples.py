@@ -1,0 +1,38 @@
+"""The scripts in examples/, run as a user runs them. test_docs.py has the tomography demo."""
+
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from support import ROOT
+
+
+def run(script, *arguments):
+    command = [sys.executable, "-W", "error::UserWarning", ROOT / "examples" / script, *arguments]
+    return subprocess.check_output(command, text=True)
+
+
+def test_bounds_improve_a_reconstruction(tmp_path):
+    pytest.importorskip("matplotlib")
+    output = run("nonnegative.py", tmp_path / "out.png", "--size", "40")
+    _, unbounded, bounded = map(float, re.findall(r"error (\S+)%", output))
+    assert bounded < 0.8 * unbounded and (tmp_path / "out.png").stat().st_size > 5000
+
+
+def test_fixed_effects_have_the_standard_errors_of_statsmodels():
+    formulas = pytest.importorskip("statsmodels.formula.api")
+    from examples.fixed_effects import COVARIATES, simulate
+
+    fit = formulas.ols("wage ~ tenure + hours + C(worker) + C(firm)", simulate(200)).fit()
+    table = [line.split()[1:] for line in run("fixed_effects.py", "--workers", "200").splitlines()]
+    expected = np.c_[fit.params[COVARIATES], fit.bse[COVARIATES]]
+    np.testing.assert_allclose(np.array(table[1:], float), expected, atol=1e-6)
+
+
+def test_gauss_newton_ends_as_near_as_its_variances_say():
+    output = run("gauss_newton.py", "--side", "25")
+    true, expected = map(float, re.findall(r"error (\S+)", output))
+    assert output.count("step") < 10 and expected / 3 < true < 3 * expected < 0.03
