@@ -1,6 +1,7 @@
 """Test problems: read from a folder, or generated."""
 
 from collections.abc import Callable, Iterator
+from functools import partial, reduce
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -94,12 +95,6 @@ def _from_columns(columns: NDArray[Any], values: NDArray[Any], n: int) -> sp.csr
     )
 
 
-def gradient(side: int = 1400) -> sp.csr_array:
-    step = sp.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(side - 1, side))
-    eye = sp.eye_array(side)
-    return sp.vstack([sp.kron(eye, step, "csr"), sp.kron(step, eye, "csr")], format="csr")
-
-
 def fixed_effects(m: int = 4_000_000) -> sp.csr_array:
     """Three factors, whose groups differ widely in size."""
     random, levels = np.random.default_rng(0), np.array([100_000, 10_000, 100])
@@ -118,8 +113,37 @@ def random_rows(m: int, n: int, length: int, seed: int = 0) -> sp.csr_array:
     return _from_columns(columns, values, n)
 
 
+def power_law(m: int = 1_000_000, n: int = 100_000) -> sp.csr_array:
+    """Row lengths and column frequencies both have long tails, as in text."""
+    random = np.random.default_rng(0)
+    rows = np.repeat(np.arange(m), np.minimum(3 * (1 + random.pareto(1.5, m)), 5000).astype(int))
+    columns = random.permutation(n)[(n * random.random(rows.size) ** 3).astype(int)]
+    entries = random.standard_normal(rows.size), (rows.astype(np.int32), columns.astype(np.int32))
+    return sp.csr_array(entries, (m, n))
+
+
+def band(n: int = 700_000, offsets: tuple[int, ...] = (-900, *range(-4, 5), 900)) -> sp.csr_array:
+    values = np.random.default_rng(0).standard_normal((len(offsets), n))
+    return sp.dia_array((values, offsets), (n, n)).tocsr()
+
+
+def differences(side: int, axes: int, stencil: tuple[float, ...] = (-1.0, 1.0)) -> sp.csr_array:
+    shape = side + 1 - len(stencil), side
+    step = sp.diags_array(stencil, offsets=range(len(stencil)), shape=shape)
+    factors = [[step if i == k else sp.eye_array(side) for i in range(axes)] for k in range(axes)]
+    return sp.vstack([reduce(partial(sp.kron, format="csr"), f) for f in factors], format="csr")
+
+
+def gradient(side: int = 1400) -> sp.csr_array:
+    return differences(side, 2)
+
+
 GENERATORS: dict[str, Callable[[], sp.csr_array]] = {
-    "gradient": gradient,
+    "power law": power_law,
+    "band": band,
+    "wide": lambda: random_rows(1_000_000, 50_000, 8).T.tocsr(),
+    "3-D gradient": lambda: differences(110, 3),
+    "2-D gradient": gradient,
     "fixed effects": fixed_effects,
     "tomography": lambda: projector(256, 120),
     "random 2M x 50k": lambda: random_rows(2_000_000, 50_000, 10),

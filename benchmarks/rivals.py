@@ -37,6 +37,12 @@ def cholmod(A: Any, b: Any, damp: float, tolerance: float) -> Any:
     return scale * _refine(B, b, factor, tolerance, ridge)
 
 
+def spqr(A: Any, b: Any, damp: float, tolerance: float) -> Any:
+    from sparseqr import solve
+
+    return solve(sp.coo_matrix(A), b)
+
+
 def pyamg(A: Any, b: Any, damp: float, tolerance: float) -> Any:
     """For gradients. The first value is fixed, which takes the constants out."""
     from pyamg import ruge_stuben_solver
