@@ -11,7 +11,7 @@ from threadpoolctl import ThreadpoolController
 import lsmr
 import lsmr._core.native
 
-from . import accuracy, answers, chart, features, speed
+from . import accuracy, answers, bounded, chart, features, speed
 from .harness import describe_machine
 from .problems import DEFAULT_DATA
 
@@ -22,10 +22,10 @@ SUITES = {
         speed.forms,
         speed.scaling, speed.busy, features.precondition, features.blocks, features.path,
         features.reorthogonalize, features.mpi, accuracy.accuracy, accuracy.applied,
-        answers.answers,
+        answers.answers, answers.growth, bounded.bounded, bounded.variances,
     )
 }  # fmt: skip
-NEEDS_NO_DATA = {"large", "short", "operators", "composed", "single", "scaling", "mpi"}
+NEEDS_NO_DATA = {"large", "short", "operators", "composed", "single", "scaling", "mpi", "growth"}
 
 
 def parse() -> argparse.Namespace:
@@ -76,8 +76,8 @@ def main() -> None:
         text = "\n".join(table.markdown() for table in tables)
         print(text, flush=True)
         (options.out / f"{name}.md").write_text(f"{machine}\n\n{text}", encoding="utf-8")
-        if name == "large":
-            chart.draw(tables[0], options.out / "large.png")
+        if name == "large" and tables:
+            chart.draw(tables[-1], options.out / "large.png")
     print("Saved in", options.out)
 
 

@@ -117,6 +117,7 @@ def run_petsc(problem: Problem, iterations: int) -> Timed:
         return Timed(float(seconds), np.load(Path(folder, "x.npy")))
 
 
+@functools.cache
 def read_bandwidth(threads: int) -> float:
     """Bytes a second: the better of BLAS and our own kernel at reading a gigabyte."""
     x = np.ones(2**27)

@@ -4,6 +4,7 @@ import argparse
 import itertools
 import subprocess
 import sys
+import time
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -42,14 +43,19 @@ def _theirs(problem: Problem, iterations: int, solver: Any = scipy_solvers.lsmr)
     return partial(solver, problem.A, problem.b, maxiter=iterations, **UNENDING)
 
 
+def _drop_in(problem: Problem, iterations: int) -> Any:
+    return _theirs(problem, iterations, lsmr.lsmr)
+
+
 def _against_scipy(problem: Problem, iterations: int, rounds: int) -> float:
     """SciPy's time over ours. If ours reaches machine precision early, SciPy may stop there too."""
-    iterations = _ours(problem, iterations)().iterations
-    best = race({"ours": _ours(problem, iterations), "scipy": _theirs(problem, iterations)}, rounds)
+    iterations = _drop_in(problem, iterations)()[2]
+    contenders = {"ours": _drop_in(problem, iterations), "scipy": _theirs(problem, iterations)}
+    best = race(contenders, rounds)
     # Rounding moves convergence by a few iterations, which shows where the residual falls steeply.
     lag = iterations // 50
     trusted = _theirs(problem, iterations - lag)() if lag else best["scipy"].value
-    check_residual(problem, best["ours"].value.x, trusted[0])
+    check_residual(problem, best["ours"].value[0], trusted[0])
     return best["scipy"].seconds / best["ours"].seconds
 
 
@@ -61,14 +67,14 @@ def paper(options: argparse.Namespace) -> Iterator[Table]:
         name, A, b = problem
         contenders = {
             "scipy": partial(scipy_solvers.lsmr, A, b, **PAPER),
-            "reference": partial(lsmr.reference.lsmr, A, b, **PAPER),
-            "scipy lsqr": partial(scipy_solvers.lsqr, A, b, **lsqr_options),
             "lsmr": partial(lsmr.lsmr, A, b, **PAPER),
+            "scipy lsqr": partial(scipy_solvers.lsqr, A, b, **lsqr_options),
             "lsqr": partial(lsmr.lsqr, A, b, **lsqr_options),
+            "reference": partial(lsmr.reference.lsmr, A, b, **PAPER),
             "one": partial(options.on_one_thread, lsmr.lsmr, A, b, **PAPER),
         }
-        best = race(contenders, options.rounds + 1, bursts=3)
-        cold = race({key: contenders[key] for key in ("scipy", "lsmr")}, options.rounds + 1)
+        best = race(contenders, options.rounds + 1)
+        warm = race({key: contenders[key] for key in ("scipy", "lsmr")}, options.rounds + 1, 3)
         for ours, theirs in (("lsmr", "scipy"), ("one", "scipy"), ("lsqr", "scipy lsqr")):
             x, status, _, _, _, norma = best[ours].value[:6]
             check_residual(problem, x, best[theirs].value[0])
@@ -78,47 +84,53 @@ def paper(options: argparse.Namespace) -> Iterator[Table]:
         rows.append([
             name, A.nnz, best["lsmr"].value[2], 1e3 * t["lsmr"], t["scipy"] / t["lsmr"],
             t["reference"] / t["lsmr"], t["scipy"] / t["one"], t["scipy lsqr"] / t["lsqr"],
-            cold["scipy"].seconds / cold["lsmr"].seconds,
+            warm["scipy"].seconds / warm["lsmr"].seconds,
         ])  # fmt: skip
     header = ["problem", "nonzeros", "iterations", "ms", "SciPy", "reference"]
-    header += ["SciPy, we on 1 thread", "SciPy's lsqr", "SciPy, cold caches"]
+    header += ["SciPy, we on 1 thread", "SciPy's lsqr", "SciPy, warm caches"]
     yield with_means(Table(f"{len(rows)} problems solved to 1e-8", header, rows), 4)
 
 
-def large(options: argparse.Namespace) -> Iterator[Table]:
-    """Large problems at 200 iterations, against every peer."""
-    rows = []
-    for problem in _large(options):
-        iterations = _ours(problem, ITERATIONS)().iterations
-        contenders = {
-            "ours": _ours(problem, iterations),
-            "scipy": _theirs(problem, iterations),
-            "one": _ours(problem, iterations, threads=1),
-            "reference": _theirs(problem, iterations, lsmr.reference.lsmr),
-        }
-        if peers.has_mkl():
-            contenders["mkl"] = partial(peers.run_mkl, problem, iterations, options.threads)
-        if peers.has_petsc():
-            contenders["petsc"] = partial(peers.run_petsc, problem, iterations)
-        best = race(contenders, options.rounds * (3 if problem.A.nnz < 2e6 else 1))
-        for name in ("ours", "one"):
-            check_residual(problem, best[name].value.x, best["scipy"].value[0])
-        if "petsc" in best:
-            check_residual(problem, best["petsc"].value, best["scipy"].value[0])
-        if "mkl" in best:
-            assert np.isclose(best["mkl"].value, _theirs(problem, 5)()[5]), problem.name
+def _against_peers(problem: Problem, options: argparse.Namespace) -> list[Any]:
+    iterations = _drop_in(problem, ITERATIONS)()[2]
+    contenders = {
+        "ours": _drop_in(problem, iterations),
+        "scipy": _theirs(problem, iterations),
+        "one": partial(options.on_one_thread, _drop_in(problem, iterations)),
+    }
+    if peers.has_mkl():
+        contenders["mkl"] = partial(peers.run_mkl, problem, iterations, options.threads)
+    if peers.has_petsc():
+        contenders["petsc"] = partial(peers.run_petsc, problem, iterations)
+    best = race(contenders, options.rounds * (3 if problem.A.nnz < 5e6 else 1))
+    for name in ("ours", "one"):
+        check_residual(problem, best[name].value[0], best["scipy"].value[0])
+    if "petsc" in best:
+        check_residual(problem, best["petsc"].value, best["scipy"].value[0])
+    if "mkl" in best:
+        assert np.isclose(best["mkl"].value, _theirs(problem, 5)()[5]), problem.name
 
-        seconds, streamed = best["ours"].seconds, peers.streamed_bytes(problem)
-        limit = iterations * streamed / peers.read_bandwidth(options.threads)
-        ratios = {name: timed.seconds / seconds for name, timed in best.items()}
-        rows.append([
-            problem.name, problem.A.nnz, iterations, seconds,
-            *(ratios.get(name) for name in ("scipy", "reference", "mkl", "petsc")),
-            ratios["scipy"] / ratios["one"], limit / seconds if streamed > 64e6 else None,
-        ])  # fmt: skip
-    header = ["problem", "nonzeros", "iterations", "seconds", "SciPy", "reference", "MKL", "PETSc"]
+    seconds, streamed = best["ours"].seconds, peers.streamed_bytes(problem)
+    limit = iterations * streamed / peers.read_bandwidth(options.threads)
+    ratios = {name: timed.seconds / seconds for name, timed in best.items()}
+    return [
+        problem.name, problem.A.nnz, iterations, seconds,
+        *(ratios.get(name) for name in ("scipy", "mkl", "petsc")),
+        ratios["scipy"] / ratios["one"], limit / seconds if streamed > 64e6 else None,
+    ]  # fmt: skip
+
+
+def large(options: argparse.Namespace) -> Iterator[Table]:
+    """Applied, public and generated problems at 200 iterations, against every peer."""
+    header = ["problem", "nonzeros", "iterations", "seconds", "SciPy", "MKL", "PETSc"]
     header += ["SciPy, we on 1 thread", "share of the limit"]
-    yield with_means(Table("Large problems", header, rows), 4)
+    for title, problems in (
+        ("Applied problems", load_folder(options.data / "applied")),
+        ("Large public problems", load_folder(options.data / "large")),
+        ("Large generated problems", generated()),
+    ):
+        if rows := [_against_peers(p, options) for p in problems if options.only in p.name]:
+            yield with_means(Table(title, header, rows), 4)
 
 
 def short(options: argparse.Namespace) -> Iterator[Table]:
@@ -241,23 +253,36 @@ def scaling(options: argparse.Namespace) -> Iterator[Table]:
     yield Table("Growth", ["nonzeros", "ms an iteration", "MB besides A and b"], rows)
 
 
+def _against_one_thread(problem: Problem, options: argparse.Namespace, before: Any) -> float:
+    """The median call on one thread over that on all. A best time would hide the stalls."""
+    solve, seconds = _drop_in(problem, ITERATIONS), []
+    for _ in range(4 * options.rounds + 1):
+        for call in (partial(options.on_one_thread, solve), solve):
+            before()
+            began = time.perf_counter()
+            call()
+            seconds.append(time.perf_counter() - began)
+    return float(np.median(seconds[::2]) / np.median(seconds[1::2]))
+
+
 def busy(options: argparse.Namespace) -> Iterator[Table]:
-    """All threads against one, while other processes keep every core busy."""
+    """All threads against one: after threaded BLAS, and beside busy processes."""
+    sizes = (p for p in paper_problems(options.data / "lpnetlib") if p.A.nnz > 30_000)
+    problems = [*itertools.islice(sizes, 0, None, 5), *load_folder(options.data / "large")]
+    square = np.ones((300, 300))
+    columns = [[_against_one_thread(p, options, lambda: square @ square) for p in problems]]
     spin = "import time\nend = time.time() + 600\nwhile time.time() < end: pass"
-    hogs = [subprocess.Popen([sys.executable, "-c", spin]) for _ in range(options.threads)]
+    hogs: list[subprocess.Popen[bytes]] = []
     try:
-        rows = []
-        for problem in load_folder(options.data / "large"):
-
-            def repeatedly(threads: int, problem: Problem = problem) -> Any:
-                return [_ours(problem, ITERATIONS, threads=threads)() for _ in range(5)][0].x
-
-            best = race({str(t): partial(repeatedly, t) for t in (1, options.threads)}, 3)
-            one, many = best["1"], best[str(options.threads)]
-            check_residual(problem, many.value, one.value)
-            rows.append([problem.name, one.seconds / many.seconds])
+        for count in (1, options.threads):
+            hogs += [
+                subprocess.Popen([sys.executable, "-c", spin]) for _ in range(len(hogs), count)
+            ]
+            columns.append([_against_one_thread(p, options, tuple) for p in problems])
     finally:
         for hog in hogs:
             hog.kill()
             hog.wait()
-    yield with_means(Table("Oversubscribed cores", ["problem", "our one thread"], rows), 1)
+    header = ["problem", "after BLAS", "one busy process", "one for each core"]
+    rows: list[Any] = [[p.name, *ratios] for p, *ratios in zip(problems, *columns, strict=True)]
+    yield with_means(Table("Busy cores, against our one thread", header, rows), 1)
