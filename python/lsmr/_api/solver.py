@@ -1,6 +1,7 @@
 """The main front door: `solve`, and `Solver` for many solves with one A."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Literal, TypeVar
 
 import numpy as np
@@ -145,15 +146,7 @@ def solve(
         callback=callback, history=history, progress=progress, time_limit=time_limit,
         threads=threads, copy=copy,
     )  # fmt: skip
-
-    def work(source: Source) -> Result:
-        given = read_problem(source, b, damp, x0, center, weights, precondition)
-        problem = settle(given, options)
-        return solve_problem(make_plan(problem.A, problem.dtype, options.threads), problem, options)
-
-    source = read_matrix(A, "A", weights)
-    warn_of_labels(A, b, weights, x0, center, damp)
-    return attempt(work, source)
+    return _solve_once(A, b, damp, x0, center, weights, precondition, options)
 
 
 def solve_bounded(
@@ -200,13 +193,25 @@ def solve_bounded(
     >>> result.x.round(6).tolist(), result.active.tolist()
     ([2.5, 0.0], [0, -1])
     """
-    settings = bounded_options(options)
+    settings, bound = bounded_options(options), partial(with_bounds, bounds=bounds)
+    return _solve_once(A, b, damp, x0, center, weights, None, settings, bound)
 
+
+def _solve_once(
+    A: Any,
+    b: Any,
+    damp: Any,
+    x0: Any,
+    center: Any,
+    weights: Any,
+    precondition: Any,
+    options: Options,
+    bound: Callable[[Problem], Problem] | None = None,
+) -> Result:
     def work(source: Source) -> Result:
-        given = read_problem(source, b, damp, x0, center, weights, None)
-        problem = settle(with_bounds(given, bounds), settings)
-        plan = make_plan(problem.A, problem.dtype, settings.threads)
-        return solve_problem(plan, problem, settings)
+        given = read_problem(source, b, damp, x0, center, weights, precondition)
+        problem = settle(bound(given) if bound else given, options)
+        return solve_problem(make_plan(problem.A, problem.dtype, options.threads), problem, options)
 
     source = read_matrix(A, "A", weights)
     warn_of_labels(A, b, weights, x0, center, damp)
