@@ -45,7 +45,6 @@ contains
     if (done .and. .not. failed) then
       call expand_order(state%core, state%order, state%counts, order, counts)
     end if
-    if (done) call discard_elimination(state%elimination)
     if (done) call discard_graph(state%core%graph)
   end subroutine order_columns
 

@@ -10,9 +10,9 @@ module lsmr_walks
   public :: walk_graph, discard_walk
 
   type, public :: graph_walk
-    integer(i4) :: hubs = 0, count = 0   ! the latter, of components
-    integer(i4) :: widest = 0            ! the most at one distance, which are a separator
-    integer(i4), pointer :: components(:) => null()   ! from 1, or 0 for a hub
+    integer(i4) :: hubs = 0
+    integer(i4) :: widest = 0   ! the most at one distance, which are a separator
+    integer(i4), pointer :: reached(:) => null()   ! 1, or 0 for a hub
     ! In the order of the walk: the vertex from which each was reached, or 0, and by which edge.
     integer(i4), pointer :: links(:) => null()
   end type graph_walk
@@ -27,32 +27,31 @@ contains
 
     nullify(queue)
     call obtain(queue, graph%n + 1_i8, failed)
-    call obtain(walk%components, int(graph%n, i8), failed)
+    call obtain(walk%reached, int(graph%n, i8), failed)
     call obtain(walk%links, 2*(graph%n + 1_i8), failed)
-    if (.not. failed) call visit(graph%n, graph%starts, graph%lists, queue, walk%components, &
+    if (.not. failed) call visit(graph%n, graph%starts, graph%lists, queue, walk%reached, &
       walk%links)
     call release(queue)
 
   contains
 
-    subroutine visit(n, starts, lists, order, components, links)
+    subroutine visit(n, starts, lists, order, reached, links)
       integer(i4), intent(in) :: n, lists(*)
       integer(i8), intent(in) :: starts(n + 1)
-      integer(i4), intent(out) :: order(n), components(n), links(2, n)
+      integer(i4), intent(out) :: order(n), reached(n), links(2, n)
       integer(i4) :: root, done, found, front, i, k, width, few
 
-      components = merge(0, -1, starts(2:) - starts(:n) > max(n/4, 50))
-      walk%hubs = count(components == 0)
+      reached = merge(0, -1, starts(2:) - starts(:n) > max(n/4, 50))
+      walk%hubs = count(reached == 0)
       done = 0
       few = int(4*starts(n + 1)/(5_i8*n + 1) + 1, i4)
       found = 0
       do root = 1, n
-        if (components(root) >= 0) cycle
-        walk%count = walk%count + 1
+        if (reached(root) >= 0) cycle
         found = found + 1
         order(found) = root
         links(:, found) = 0
-        components(root) = walk%count
+        reached(root) = 1
         front = done
         do while (done < found)
           if (done == front) then
@@ -66,8 +65,8 @@ contains
           walk%widest = max(walk%widest, width)
           call prefetch(lists(starts(order(min(done + steps_ahead, found)))))
           do k = int(starts(i), i4), int(starts(i + 1) - 1, i4)
-            if (components(lists(k)) >= 0) cycle
-            components(lists(k)) = walk%count
+            if (reached(lists(k)) >= 0) cycle
+            reached(lists(k)) = 1
             found = found + 1
             order(found) = lists(k)
             links(:, found) = (/ i, k /)
@@ -80,7 +79,7 @@ contains
   subroutine discard_walk(walk)
     type(graph_walk), intent(inout) :: walk
 
-    call release(walk%components)
+    call release(walk%reached)
     call release(walk%links)
   end subroutine discard_walk
 end module lsmr_walks
