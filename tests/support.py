@@ -105,6 +105,11 @@ every_form = pytest.mark.parametrize("form", FORMS.values(), ids=FORMS)
 every_dtype = pytest.mark.parametrize("dtype", DTYPES)
 
 
+def goal(dtype):
+    """What the default solve promises."""
+    return 1e-3 if np.finfo(dtype).bits == 32 else 1e-6
+
+
 def accuracy(dtype):
     """What a well-conditioned solve with TIGHT must reach."""
     return 2e-4 if np.finfo(dtype).bits == 32 else 1e-9

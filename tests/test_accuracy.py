@@ -26,6 +26,7 @@ from support import (
     dense,
     every_dtype,
     every_form,
+    goal,
     needs_data,
     normal,
     quiet,
@@ -35,10 +36,6 @@ from support import (
 
 STORED = {name: form for name, form in FORMS.items() if name != "operator"}
 every_matrix = pytest.mark.parametrize("form", STORED.values(), ids=STORED)
-
-
-def goal(dtype):
-    return 1e-3 if np.finfo(dtype).bits == 32 else 1e-6
 
 
 def assert_accurate(result, expected, A):

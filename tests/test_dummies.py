@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse as sp
 
 import lsmr
-from support import assert_close, every_dtype, normal, truth
+from support import assert_close, every_dtype, goal, normal, truth
 
 M = 3000
 
@@ -67,8 +67,7 @@ def test_the_nearest_coefficients_in_each_precision(dtype):
     A = design("intercept pupils years schools", dtype=dtype)
     b, x0 = normal((M, 2), dtype, 3), normal(A.shape[1], dtype, 4)
     expected = x0 + truth(A, b[:, 1] - A @ x0, rcond=1e-12)
-    goal = 1e-3 if np.finfo(dtype).bits == 32 else 1e-6
-    assert_close(lsmr.solve(A, b, x0=x0).x[:, 1], expected, goal)
+    assert_close(lsmr.solve(A, b, x0=x0).x[:, 1], expected, goal(dtype))
 
 
 @pytest.mark.parametrize("model", MODELS[:4])

@@ -15,6 +15,7 @@ from support import (
     assert_close,
     conditioned,
     every_dtype,
+    goal,
     kept_by,
     needs_openmp,
     normal,
@@ -24,14 +25,8 @@ from support import (
 )
 
 
-def goal(dtype):
-    return 1e-3 if np.finfo(dtype).bits == 32 else 1e-6
-
-
 def volume(side):
-    plane, eye = problems.gradient(side), sp.eye_array(side)
-    step = sp.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(side - 1, side))
-    return sp.vstack([sp.kron(eye, plane), sp.kron(step, sp.eye_array(side**2))], format="csr")
+    return problems.differences(side, 3)
 
 
 def shortest_on_graph(A, b, weights=None):
