@@ -1,6 +1,7 @@
 """Every layout, index width, value store and instruction set gives the reference's iterates."""
 
 import os
+import time
 from functools import partial
 
 import numpy as np
@@ -269,3 +270,20 @@ def test_avx512_is_a_name_for_avx2():
 def test_an_unknown_instruction_set_is_named():
     with pytest.raises(AssertionError, match="ImportError: LSMR_KERNELS=mmx"):
         run_python("import lsmr", {"LSMR_KERNELS": "mmx"})
+
+
+@needs_openmp
+@every_dtype
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs CPU affinity")
+@pytest.mark.parametrize("choice", [None, "auto", "cholesky"])
+def test_the_cores_that_are_free_do_not_change_the_bits(dtype, choice):
+    A, cores = problems.differences(22, 3).astype(dtype), os.sched_getaffinity(0)
+    solve = partial(lsmr.solve, A, normal(A.shape[0], dtype), damp=0.01, precondition=choice)
+    try:
+        os.sched_setaffinity(0, {min(cores)})
+        alone = solve(threads=2).x
+    finally:
+        os.sched_setaffinity(0, cores)
+    for _ in range(3):
+        time.sleep(0.05)  # Threads that still spin would keep the team at one.
+        assert np.array_equal(solve(threads=2).x, alone)
