@@ -1,6 +1,23 @@
 import os
+from collections import defaultdict
 
 import pytest
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 pytest.register_assert_rewrite("support")
+
+# These start compilers or processes, or work through whole collections of problems.
+SLOW_FILES = {"docs", "examples", "fortran", "machines", "memory", "mpi", "netlib", "process"}
+QUICK_CASES = 4
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Marks the set that ./dev quick runs: a few cases of each test, spread evenly over them."""
+    cases = defaultdict(list)
+    for item in items:
+        if item.path.stem.removeprefix("test_") not in SLOW_FILES:
+            cases[item.path, item.originalname].append(item)
+    for group in cases.values():
+        for k in range(QUICK_CASES):
+            group[k * (len(group) - 1) // (QUICK_CASES - 1)].add_marker("quick")
