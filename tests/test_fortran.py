@@ -194,38 +194,38 @@ def test_threads_that_lose_time_are_rested(build_and_run):
     output = build_and_run("""
         program main
           use lsmr_kinds, only: dp
-          use lsmr_teams, only: lsmr_governor, team_of, record_gain
+          use lsmr_threads, only: thread_throttle, team_of, record_gain
           implicit none
-          type(lsmr_governor) :: governor
-          governor%rest = 1000
-          print *, team_of(governor, 2)
-          call record_gain(governor, 0.01_dp)
-          call record_gain(governor, -0.005_dp)
-          print *, team_of(governor, 2)
-          call record_gain(governor, -0.02_dp)
-          print *, team_of(governor, 2)
+          type(thread_throttle) :: throttle
+          throttle%rest = 1000
+          print *, team_of(throttle, 2)
+          call record_gain(throttle, 0.01_dp)
+          call record_gain(throttle, -0.005_dp)
+          print *, team_of(throttle, 2)
+          call record_gain(throttle, -0.02_dp)
+          print *, team_of(throttle, 2)
         end program main
     """)
     full, after_a_small_loss, after_more = output.split()
     assert (after_a_small_loss, after_more) == (full, "1")
 
 
-def test_a_team_whose_best_iteration_is_slower_than_one_threads_is_benched(build_and_run):
+def test_a_team_whose_best_iteration_is_slower_than_one_threads_prefers_one_thread(build_and_run):
     output = build_and_run("""
         program main
           use lsmr_kinds, only: dp
-          use lsmr_teams, only: lsmr_laps, record_lap, is_benched
+          use lsmr_threads, only: iteration_times, record_iteration_time, prefers_one_thread
           implicit none
-          type(lsmr_laps) :: laps
-          call record_lap(laps, 2, 9.0_dp)
-          print *, is_benched(laps)
-          call record_lap(laps, 1, 3.0_dp)
-          call record_lap(laps, 2, 2.0_dp)
-          call record_lap(laps, 2, huge(1.0_dp))
-          print *, is_benched(laps)
-          laps%rest = 1000
-          call record_lap(laps, 2, 4.0_dp)
-          print *, is_benched(laps)
+          type(iteration_times) :: times
+          call record_iteration_time(times, 2, 9.0_dp)
+          print *, prefers_one_thread(times)
+          call record_iteration_time(times, 1, 3.0_dp)
+          call record_iteration_time(times, 2, 2.0_dp)
+          call record_iteration_time(times, 2, huge(1.0_dp))
+          print *, prefers_one_thread(times)
+          times%rest = 1000
+          call record_iteration_time(times, 2, 4.0_dp)
+          print *, prefers_one_thread(times)
         end program main
     """)
     assert output.split() == ["F", "F", "T"]

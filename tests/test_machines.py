@@ -44,7 +44,7 @@ needs_cc = pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler
 
 
 def system_under(root):
-    source, library = ROOT / "fortran/system/lsmr_system.c", root / "system.so"
+    source, library = ROOT / "fortran/base/lsmr_system.c", root / "system.so"
     build = ["cc", "-shared", "-fPIC", f'-DROOT="{root}"', source, "-o", library]
     subprocess.run(build, check=True)
     return ctypes.CDLL(str(library))

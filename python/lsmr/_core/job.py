@@ -7,7 +7,7 @@ import numpy as np
 from .codes import ATU, AV, DONE, LARGEST, PAUSE, PTV, PV, REDUCE, RUNNING, TOTAL, Options
 from .faults import NO_MEMORY, exception_for
 from .group import Group
-from .native import GOVERNOR, Array, Handle
+from .native import THROTTLE, Array, Handle
 from .plan import Plan
 from .watcher import SLICE_SECONDS, Watcher
 
@@ -37,7 +37,7 @@ class Job(Handle):
         if is_interleaved:
             m, columns = columns, m
         arguments = (
-            self.word, plan.word, GOVERNOR, m, columns, is_interleaved, b, n, self.count, self.x,
+            self.word, plan.word, THROTTLE, m, columns, is_interleaved, b, n, self.count, self.x,
             damp, options.callback is not None, group is not None,
         )  # fmt: skip
         if core.start(*arguments + options[:-4]):
@@ -47,7 +47,7 @@ class Job(Handle):
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._core.finish(self.word, GOVERNOR)
+        self._core.finish(self.word, THROTTLE)
 
     def give(self, name: str, *arguments: Any) -> None:
         """Sets one of the optional arguments that job_entries.fypp lists."""

@@ -41,8 +41,8 @@ ENTRIES: dict[DType, Any] = {
 _NULL = np.zeros(1, np.int64)
 
 # What the core has learnt of the load on the machine.
-GOVERNOR = _NULL.copy()
-core.new_governor(GOVERNOR)
+THROTTLE = _NULL.copy()
+core.new_throttle(THROTTLE)
 
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(before=core.release_threads)

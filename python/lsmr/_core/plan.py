@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from .faults import exception_for
-from .native import ENTRIES, GOVERNOR, Array, DType, Handle
+from .native import ENTRIES, THROTTLE, Array, DType, Handle
 
 _BLOCK_WIDTH = 16
 
@@ -48,7 +48,7 @@ class Plan(Handle):
         word, (m, n) = self.word, A.shape
         if not isinstance(A, Entries):
             self.callbacks, width = A, _BLOCK_WIDTH if A.has_blocks else 1
-            status, blame = core.plan_operator(word, GOVERNOR, m, n, width), 0
+            status, blame = core.plan_operator(word, THROTTLE, m, n, width), 0
         else:
             _, by_columns, values, starts, indices = A
             if indices is None:
@@ -56,7 +56,7 @@ class Plan(Handle):
             else:
                 make = core.plan_compressed_i4 if indices.itemsize == 4 else core.plan_compressed_i8
                 arrays = starts, indices, values  # type: ignore[assignment]
-            status, blame = make(word, GOVERNOR, m, n, by_columns, keep, threads, *arrays)
+            status, blame = make(word, THROTTLE, m, n, by_columns, keep, threads, *arrays)
         if status:
             raise exception_for(status, blame, dtype, name)
 
@@ -75,7 +75,7 @@ class Plan(Handle):
     def apply(self, x: Array, adjoint: bool, may_have_changed: bool = False) -> Array:
         """The same for entries. x is given away, and may have twice their precision."""
         y = np.empty(self.shape[adjoint], x.dtype)
-        product = self.core.multiply if x.dtype == self.dtype else self.core.multiply_wide
+        product = self.core.multiply if x.dtype == self.dtype else self.core.multiply_mixed
         status, blame = product(self.word, adjoint, may_have_changed, x, y)
         if status:
             raise exception_for(status, blame, self.dtype, self.name)

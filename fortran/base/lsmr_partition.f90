@@ -1,0 +1,39 @@
+! Cuts work into shares. The cuts depend on sizes alone, never on how many threads turn up, and
+! partial sums are added in the order of the shares. That is what makes results repeat.
+module lsmr_partition
+  use lsmr_kinds, only: i8, max_parts
+  implicit none
+  private
+  public :: piece_count, even_cut, spaced
+
+  ! Below two pieces of this length, waking a thread costs more than it saves.
+  integer(i8), parameter :: piece_length = 4096
+
+contains
+
+  ! Into how many pieces a vector is cut: a power of two, so that most teams divide it evenly.
+  pure integer function piece_count(n)
+    integer(i8), intent(in) :: n
+
+    piece_count = 1
+    do while (piece_count < max_parts .and. 2*piece_count*piece_length <= n)
+      piece_count = 2*piece_count
+    end do
+  end function piece_count
+
+  ! The last item of share `share` out of `shares`, on a cache line's edge; 0 for share 0.
+  pure integer(i8) function even_cut(n, share, shares)
+    integer(i8), intent(in) :: n
+    integer, intent(in) :: share, shares
+
+    even_cut = n
+    if (share < shares) even_cut = ((n*share)/shares/16)*16
+  end function even_cut
+
+  ! The distance between arrays of n entries that different threads write. Without a gap they
+  ! would fight over the cache lines at the ends, and over those prefetched beyond.
+  pure integer(i8) function spaced(n)
+    integer(i8), intent(in) :: n
+    spaced = 16*((n + 15)/16) + 272
+  end function spaced
+end module lsmr_partition

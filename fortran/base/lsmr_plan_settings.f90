@@ -1,0 +1,47 @@
+! What a caller can ask of a plan, and what a failed job can blame.
+module lsmr_plan_settings
+  use lsmr_kinds, only: dp
+  use lsmr_settings, only: lsmr_options
+  implicit none
+  private
+
+  integer, parameter, public :: precondition_none = 0, precondition_columns = 1
+  integer, parameter, public :: precondition_cholesky = 2, precondition_auto = 3
+  integer, parameter, public :: precondition_caller = 4   ! by request_pv and request_ptv
+  integer, parameter, public :: precondition_shortest = 5
+
+  integer, parameter, public :: blame_nothing = 0, blame_a = 1, blame_b = 2, blame_x0 = 3
+  integer, parameter, public :: blame_center = 4, blame_weights = 5, blame_damp = 6
+  integer, parameter, public :: blame_precondition = 7, blame_basis = 8, blame_indices = 9
+  integer, parameter, public :: blame_starts = 10, blame_bounds = 11, blame_columns = 12
+  integer, parameter, public :: blame_inverse = 13
+  ! Plus a request: its answer was not finite.
+  integer, parameter, public :: blame_answer = 100
+
+  ! When a solve ends: by the rules; by the rules, column by column too; when x is accurate; or
+  ! when both of the last two hold.
+  integer, parameter, public :: end_by_rules = 0, end_by_columns = 1, end_when_accurate = 2
+  integer, parameter, public :: end_by_both = 3
+
+  ! Why an outcome's error is large: the condition of A; that x may not be the shortest; that the
+  ! effort ran out; or that x is small beside b.
+  integer, parameter, public :: source_condition = 1, source_null_space = 2, source_slow_convergence = 3
+  integer, parameter, public :: source_small_x = 4
+
+  type, public :: lsmr_choices
+    ! The job sets those options that describe A, P and the sweep.
+    type(lsmr_options) :: options
+    integer :: precondition = precondition_shortest
+    integer :: ending = end_when_accurate
+    integer :: threads = 0           ! the most to use; 0 means the plan's
+    logical :: copy = .true.         ! whether A may be copied into a faster layout
+    logical :: history = .false.     ! keep the norms of each iteration
+    logical :: pauses = .false.      ! make request_pause after each iteration
+    real(dp) :: fill = 64            ! the most entries of a factor, for each entry of A
+  end type lsmr_choices
+
+  ! How a job, or the making of a plan, went wrong. status is 0 if it did not.
+  type, public :: lsmr_fault
+    integer :: status = 0, blame = blame_nothing
+  end type lsmr_fault
+end module lsmr_plan_settings

@@ -1,0 +1,115 @@
+! Decides how many threads to use.
+!
+! `parts` is how many shares a sweep is cut into, and alone fixes the rounding errors. `team` is
+! how many threads work through them. So the team can follow the load on the machine without
+! changing a bit of the answer.
+module lsmr_threads
+  use lsmr_kinds, only: dp, i8, max_parts
+  use lsmr_runtime, only: has_openmp, default_threads, usable_cores, free_cores, seconds_now, &
+    lsmr_team_done
+  implicit none
+  private
+  public :: parts_for, team_of, team_for, record_gain, record_iteration_time, prefers_one_thread
+
+  ! A share of fewer entries takes about as long as handing it to a thread that is awake.
+  integer(i8), parameter :: smallest_share = 10000
+
+  ! A sleeping thread can take milliseconds to rouse. Sweeps of fewer entries than this go on
+  ! without it at first, in case the solve is short.
+  integer(i8), parameter, public :: work_to_rouse = 200000
+
+  ! In seconds.
+  real(dp), parameter, public :: review_after = 0.008_dp   ! a team, so that it follows the load
+  real(dp), parameter, public :: rouse_after = 0.002_dp
+  real(dp), parameter :: full_credit = 0.02_dp, overdraft = 0.008_dp
+  real(dp), parameter :: shortest_rest = 0.02_dp, longest_rest = 0.5_dp
+
+  ! Threads that wait for one another on shared cores can be many times slower than one thread.
+  ! So a team takes only cores that look free. If it loses all the same, and its credit is spent,
+  ! it rests, and for twice as long each time that it returns and loses again.
+  type, public :: thread_throttle
+    real(dp) :: credit = 0, rest = shortest_rest, resting_until = 0
+  end type thread_throttle
+
+  ! Threads on distant cores can lose while each looks busy, since it waits for the vectors that
+  ! another wrote. So a run holds its team's quickest iteration against that of one thread, if it
+  ! has seen both. The verdict is for this run alone: a factor may still gain from threads.
+  type, public :: iteration_times
+    real(dp) :: alone = huge(1.0_dp), rest = shortest_rest, resting_until = 0
+  end type iteration_times
+
+contains
+
+  ! The shares that are worth cutting this many entries into. threads is 0 for the default.
+  integer function parts_for(work, threads)
+    integer(i8), intent(in) :: work
+    integer, intent(in) :: threads
+
+    parts_for = int(min(work/smallest_share, int(max_parts, i8)))
+    if (parts_for < 2 .or. .not. has_openmp) then
+      parts_for = 1
+    else if (threads > 0) then
+      parts_for = min(parts_for, threads)
+    else
+      parts_for = min(parts_for, default_threads())
+    end if
+  end function parts_for
+
+  integer function team_of(throttle, parts)
+    type(thread_throttle), intent(in) :: throttle
+    integer, intent(in) :: parts
+
+    team_of = 1
+    if (parts == 1) return
+    if (seconds_now() >= throttle%resting_until) team_of = free_cores(min(parts, usable_cores()))
+  end function team_of
+
+  ! Threads for one streaming pass, which does less with each entry than a sweep does.
+  integer function team_for(throttle, entries, threads)
+    type(thread_throttle), intent(in) :: throttle
+    integer(i8), intent(in) :: entries
+    integer, intent(in) :: threads
+    team_for = team_of(throttle, parts_for(entries/16, threads))
+  end function team_for
+
+  ! gain is the seconds that a team has saved over one thread.
+  subroutine record_gain(throttle, gain)
+    type(thread_throttle), intent(inout) :: throttle
+    real(dp), intent(in) :: gain
+
+    throttle%credit = min(throttle%credit + gain, full_credit)
+    if (throttle%credit == full_credit) then
+      throttle%rest = shortest_rest
+    else if (throttle%credit < -overdraft) then
+      throttle%resting_until = seconds_now() + throttle%rest
+      throttle%rest = min(2*throttle%rest, longest_rest)
+      throttle%credit = 0
+      call lsmr_team_done()
+    end if
+  end subroutine record_gain
+
+  ! lap is the seconds of the quickest iteration in a turn, or huge if there were too few to tell.
+  subroutine record_iteration_time(laps, team, lap)
+    type(iteration_times), intent(inout) :: laps
+    integer, intent(in) :: team
+    real(dp), intent(in) :: lap
+
+    if (lap == huge(lap)) return
+    if (team == 1) then
+      laps%alone = lap
+    else if (lap < laps%alone) then
+      laps%rest = shortest_rest
+    else
+      laps%resting_until = seconds_now() + laps%rest
+      laps%rest = min(2*laps%rest, longest_rest)
+      call lsmr_team_done()
+    end if
+  end subroutine record_iteration_time
+
+  logical function prefers_one_thread(laps)
+    type(iteration_times), intent(in) :: laps
+
+    prefers_one_thread = laps%resting_until > 0
+    if (prefers_one_thread) prefers_one_thread = seconds_now() < laps%resting_until
+  end function prefers_one_thread
+end module lsmr_threads

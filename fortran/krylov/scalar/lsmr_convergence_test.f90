@@ -1,0 +1,117 @@
+! Step 12 of section 5.2: the norms of a track after a step, and whether it stops there.
+module lsmr_convergence_test
+  use lsmr_kinds, only: dp
+  use lsmr_settings, only: lsmr_options, status_running, status_iteration_limit, &
+    status_not_finite, status_solved, method_lsmr, method_lsqr, method_hybrid
+  use lsmr_stopping, only: lsmr_norms, stop_reason, preconditioned_stop_reason, is_converged
+  use lsmr_norm_estimates, only: norm_estimates, capped
+  use lsmr_tracks, only: lsmr_track
+  use lsmr_sigma_min, only: extend_bound
+  use lsmr_targets, only: accuracy_target, solve_sizes, target_rules, target_null_vector, truncation, is_accurate, &
+    wants_more, ends_null_solve
+  implicit none
+  private
+  public :: test_convergence, test_target
+
+  ! After a stop that the true norms did not bear out, the next aims this far inside the rules.
+  real(dp), parameter :: refinement_margin = 0.25_dp
+
+  ! What the rotations cannot know.
+  type, public :: step_norms
+    real(dp) :: lsqr_normar, lsmr_normar   ! |A^H r| for A itself, whatever the preconditioner
+    real(dp) :: normx                      ! the one that rule S1 uses
+  end type step_norms
+
+contains
+
+  ! The hybrid reports LSQR's norms, and applies rule S2 to LSMR's.
+  pure subroutine test_convergence(track, step, estimates, options, noise, is_refining)
+    type(lsmr_track), intent(inout) :: track
+    type(step_norms), intent(in) :: step
+    type(norm_estimates), intent(in) :: estimates
+    type(lsmr_options), intent(in) :: options
+    real(dp), intent(in) :: noise
+    logical, intent(in) :: is_refining
+    type(lsmr_norms) :: tested, of_ap
+    real(dp) :: margin
+
+    call update_norms(track, step, estimates, options)
+    tested = track%norms
+    tested%normx = step%normx
+    if (options%method == method_hybrid .and. track%recurrence%lsmr_normr > 0) then
+      tested%normar = step%lsmr_normar*(track%recurrence%lsqr_normr/track%recurrence%lsmr_normr)
+    end if
+    margin = merge(refinement_margin, 1.0_dp, is_refining)
+    if (options%preconditioned) then
+      ! |y| is not at hand. |b| / |A P| stands in for it, and is no larger if A x = b.
+      of_ap = lsmr_norms(tested%normr, merge(track%recurrence%lsqr_normar, &
+        track%recurrence%lsmr_normar, options%method == method_lsqr), &
+        sqrt(estimates%ap%squares), tested%conda, estimates%normb/sqrt(estimates%ap%peak))
+      track%status = preconditioned_stop_reason(tested, of_ap, estimates%normb, options%tolerances, &
+        margin, noise)
+    else
+      track%status = stop_reason(tested, estimates%normb, options%tolerances, margin)
+    end if
+    if (track%status == status_running .and. track%iterations >= options%maxiter) then
+      track%status = status_iteration_limit
+    end if
+    if (.not. (tested%normr + tested%normx <= huge(margin))) track%status = status_not_finite
+  end subroutine test_convergence
+
+  ! Follows the error, and lets the aim overrule the status that the rules gave.
+  pure subroutine test_target(track, target, sizes, options, start_norm)
+    type(lsmr_track), intent(inout) :: track
+    type(accuracy_target), intent(in) :: target
+    type(solve_sizes), intent(in) :: sizes
+    type(lsmr_options), intent(in) :: options
+    real(dp), intent(in) :: start_norm
+
+    call extend_bound(track%bound, track%recurrence%rho, &
+      track%recurrence%h_decay*track%recurrence%rho)
+    track%bound%normr = track%norms%normr
+    track%bound%normar = merge(track%recurrence%lsqr_normar, track%recurrence%lsmr_normar, &
+      options%method == method_lsqr)
+    track%bound%is_at_noise = track%bound%normar <= 30*sizes%noise*sizes%norm_ap*track%bound%normr
+    if (target%kind == target_rules .or. track%status == status_not_finite) return
+    if (target%kind == target_null_vector) then
+      track%status = merge(status_iteration_limit, status_running, track%iterations >= target%limit)
+      if (ends_null_solve(target, track%bound, sizes, start_norm)) track%status = status_solved
+      return
+    end if
+    if (target%goal > 0) then
+      track%bound%miss = truncation(target, track%bound, sizes)/target%goal
+      track%bound%accurate_for = merge(min(track%bound%accurate_for, 1000) + 1, 0, &
+        is_accurate(target, track%bound, sizes, options%tolerances%roundoff))
+    end if
+    if (.not. is_converged(track%status)) return
+    if (track%bound%met_at == 0) track%bound%met_at = track%iterations
+    if (track%iterations >= options%maxiter) return
+    if (wants_more(target, track%bound, sizes, options%tolerances, track%iterations)) then
+      track%status = status_running
+    end if
+  end subroutine test_target
+
+  pure subroutine update_norms(track, step, estimates, options)
+    type(lsmr_track), intent(inout) :: track
+    type(step_norms), intent(in) :: step
+    type(norm_estimates), intent(in) :: estimates
+    type(lsmr_options), intent(in) :: options
+    real(dp) :: squares
+
+    if (options%method == method_lsmr) then
+      track%norms%normr = track%recurrence%lsmr_normr
+      track%norms%normar = step%lsmr_normar
+    else
+      track%norms%normr = track%recurrence%lsqr_normr
+      track%norms%normar = step%lsqr_normar
+    end if
+    if (options%lsqr_estimates) then
+      squares = estimates%a%squares + track%iterations*track%lambda**2
+      track%norms%norma = sqrt(squares)
+      track%norms%conda = sqrt(squares*track%inverse_squares)
+    else
+      track%norms%norma = max(track%norms%norma, capped(estimates, sqrt(estimates%a%squares)))
+      track%norms%conda = max(track%earlier_conda, track%recurrence%conda)
+    end if
+  end subroutine update_norms
+end module lsmr_convergence_test

@@ -1,0 +1,74 @@
+! The error of a finished run, from its recurrences, from rounding, and from a correction.
+module lsmr_error_bounds
+  use lsmr_kinds, only: dp
+  use lsmr_sigma_min, only: error_bound
+  use lsmr_targets, only: accuracy_target, solve_sizes, sigma_of, fit_of
+  implicit none
+  private
+  public :: estimate_error_parts, relative, shortfall
+
+  ! A length in both norms, |.| and |.|_D, in the units of a run.
+  type, public :: lengths
+    real(dp) :: plain = 0, weighted = 0
+  end type lengths
+
+  type, public :: error_parts
+    type(lengths) :: truncation   ! what more iterations would remove
+    type(lengths) :: rounding     ! what they would not, on the high side
+    real(dp) :: reach = 0         ! the condition number of A with unit columns
+    real(dp) :: condition = 1     ! that of A P
+    real(dp) :: fit = 0           ! |A e| / |A x|
+  end type error_parts
+
+contains
+
+  ! For the first-order theory of least squares: rounding errors of epsilon (|b| + |x|_D) in r are
+  ! magnified once, and those of epsilon |r| in the scaled gradient twice.
+  pure function estimate_error_parts(target, bound, sizes) result(e)
+    type(accuracy_target), intent(in) :: target
+    type(error_bound), intent(in) :: bound
+    type(solve_sizes), intent(in) :: sizes
+    type(error_parts) :: e
+    real(dp) :: sigma, plain_reach, fit, rounding_scale, noise
+
+    sigma = sigma_of(target, bound, sizes)
+    e%condition = max(sizes%peak_ap/sigma, 1.0_dp)
+    e%reach = min(target%gain*sizes%ap_unit/sigma, 1.0e100_dp)
+    plain_reach = min(target%plain_gain*sizes%ap_unit/sigma/sizes%a_unit, 1.0e100_dp)
+    fit = fit_of(target, bound, sizes)
+    rounding_scale = sizes%normb + sizes%weighted_x
+    ! A long recurrence adds errors of its own, which grow with the condition of A P.
+    noise = sizes%epsilon*(rounding_scale*(2 + e%condition/8) + e%reach*bound%normr)
+    e%truncation = lengths(fit*plain_reach, fit*e%reach)
+    e%rounding = lengths(noise*plain_reach, noise*e%reach)
+    e%fit = (fit + sizes%epsilon*rounding_scale) &
+      /sqrt(max((sizes%normb - bound%normr)*(sizes%normb + bound%normr), 1.0e-200_dp))
+  end function estimate_error_parts
+
+  ! The larger of the two ratios.
+  pure real(dp) function relative(error, x)
+    type(lengths), intent(in) :: error, x
+    relative = max(ratio(error%plain, x%plain), ratio(error%weighted, x%weighted))
+  end function relative
+
+  pure real(dp) function ratio(top, bottom)
+    real(dp), intent(in) :: top, bottom
+
+    ratio = 0
+    if (top > 0) ratio = 1.0e100_dp
+    if (top < 1.0e100_dp*bottom) ratio = top/bottom
+  end function ratio
+
+  ! What a correction may have left undone, as a multiple of what it did. A gradient that stays at
+  ! the level of the noise belongs to the null space, and does not count against it.
+  pure real(dp) function shortfall(bound, sizes, condition)
+    type(error_bound), intent(in) :: bound
+    type(solve_sizes), intent(in) :: sizes
+    real(dp), intent(in) :: condition
+    real(dp) :: left
+
+    left = min(ratio(bound%normar, bound%first_normar), 1.0_dp)
+    shortfall = left*min(condition, 1.0e50_dp)**2
+    if (bound%normar > sizes%noise*sizes%norm_ap*bound%normr) shortfall = ratio(shortfall, 1 - left)
+  end function shortfall
+end module lsmr_error_bounds

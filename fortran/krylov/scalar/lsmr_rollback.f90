@@ -1,0 +1,71 @@
+! Keeps x out of the null space.
+!
+! Rounding turns a zero singular value into a tiny one. An iteration that is driven past the level
+! of its rounding errors finds that value, and x grows along the null space while the recurrences
+! report a gain. So an iterate is put aside each time that the gradient halves near that level.
+! If the true residual does not show the gain at the end, the solve goes back to it.
+module lsmr_rollback
+  use lsmr_kinds, only: dp
+  use lsmr_sigma_min, only: error_bound, rollback_point
+  use lsmr_targets, only: solve_sizes, rounding_scale
+  implicit none
+  private
+  public :: doubtful_level, needs_rollback_point, is_doubtful, rollback_point_here, must_roll_back
+
+contains
+
+  ! Relative to |A P|, gradients and singular values below this may be rounding errors.
+  pure real(dp) function doubtful_level(epsilon, noise)
+    real(dp), intent(in) :: epsilon, noise
+    doubtful_level = min(max(1.0e-9_dp, 2.0e4_dp*epsilon, 1.0e3_dp*noise), 0.1_dp)
+  end function doubtful_level
+
+  ! normar is LSMR's, which falls steadily.
+  pure logical function needs_rollback_point(bound, sizes, normar)
+    type(error_bound), intent(in) :: bound
+    type(solve_sizes), intent(in) :: sizes
+    real(dp), intent(in) :: normar
+    real(dp) :: level
+
+    level = doubtful_level(sizes%epsilon, sizes%noise)
+    needs_rollback_point = normar <= bound%rollback%normar/2 &
+      .and. (normar <= level*sizes%norm_ap*bound%normr .or. bound%normr <= level*sizes%normb)
+    if (needs_rollback_point .and. is_doubtful(bound, sizes)) needs_rollback_point = has_gained(bound, sizes)
+  end function needs_rollback_point
+
+  ! Whether r has fallen since the refuge by far more than the rounding errors of this x could make
+  ! it. Then the small singular value is a true one, and a retreat must not undo what it gave.
+  pure logical function has_gained(bound, sizes)
+    type(error_bound), intent(in) :: bound
+    type(solve_sizes), intent(in) :: sizes
+
+    has_gained = bound%rollback%normr - bound%normr > 100*sizes%epsilon*(sizes%normb + rounding_scale(sizes))
+  end function has_gained
+
+  ! Whether this cycle has met a singular value that may be a rounding error.
+  pure logical function is_doubtful(bound, sizes)
+    type(error_bound), intent(in) :: bound
+    type(solve_sizes), intent(in) :: sizes
+    is_doubtful = sqrt(bound%y_squares)*doubtful_level(sizes%epsilon, sizes%noise)*sizes%peak_ap > 1
+  end function is_doubtful
+
+  pure function rollback_point_here(bound, normar, normx) result(rollback)
+    type(error_bound), intent(in) :: bound
+    real(dp), intent(in) :: normar, normx
+    type(rollback_point) :: rollback
+    rollback = rollback_point(.true., normar, bound%normr, normx, bound%sigma)
+  end function rollback_point_here
+
+  ! sizes%normx and true_normr have been recomputed from x.
+  pure logical function must_roll_back(bound, sizes, true_normr)
+    type(error_bound), intent(in) :: bound
+    type(solve_sizes), intent(in) :: sizes
+    real(dp), intent(in) :: true_normr
+    real(dp) :: before
+
+    before = bound%rollback%normr**2
+    must_roll_back = bound%rollback%is_set .and. is_doubtful(bound, sizes) &
+      .and. sizes%normx > 1.0001_dp*bound%rollback%normx &
+      .and. before - true_normr**2 < (before - bound%normr**2)/2 + 16*sizes%epsilon*before
+  end function must_roll_back
+end module lsmr_rollback
