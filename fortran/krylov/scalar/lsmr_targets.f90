@@ -3,12 +3,13 @@
 ! D is the diagonal of the column norms of 2^-power [R A; D], and |x|_D is |D x| in the units of r.
 module lsmr_targets
   use lsmr_kinds, only: dp, i8
+  use lsmr_accuracy, only: zero_threshold
   use lsmr_settings, only: lsmr_tolerances
   use lsmr_sigma_min, only: error_bound
   implicit none
   private
   public :: sigma_of, fit_of, truncation, is_unexplained, is_accurate, wants_more, ends_null_solve
-  public :: zero_threshold, rounding_scale
+  public :: rounding_scale
 
   ! The rules alone; an accurate x; the same from an x that may be accurate already, so that the
   ! change measures its error; or, with b = 0, whatever part of x0 lies in the null space.
@@ -142,12 +143,6 @@ contains
     if (target%goal == 0 .or. wants_more) return
     wants_more = bound%accurate_for < merge(1, confirmations, target%is_certified)
   end function wants_more
-
-  ! A vector is in the null space if |A x| is at most this times |x|_D.
-  pure real(dp) function zero_threshold(epsilon)
-    real(dp), intent(in) :: epsilon
-    zero_threshold = merge(8, 64, epsilon > 1.0e-10_dp)*epsilon
-  end function zero_threshold
 
   ! Whether x is gone, or r is down to the rounding errors of the x that the run began with.
   pure logical function ends_null_solve(target, bound, sizes, start_norm)
