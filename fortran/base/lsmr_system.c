@@ -168,14 +168,7 @@ static int place(void *array, int64_t bytes) {
 /* Fortran needs a name for each type of array. */
 #define PLACE(type) \
   void lsmr_place_##type##_(void *array, int64_t *bytes, int *gap) { *gap = place(array, *bytes); }
-PLACE(i1)
-PLACE(i2)
-PLACE(i4)
-PLACE(i8)
-PLACE(s)
-PLACE(d)
-PLACE(c)
-PLACE(z)
+PLACE(i1) PLACE(i2) PLACE(i4) PLACE(i8) PLACE(s) PLACE(d) PLACE(c) PLACE(z)
 
 #define PREFETCH(type) \
   void lsmr_prefetch_##type##_(const char *item) { __builtin_prefetch(item); }
