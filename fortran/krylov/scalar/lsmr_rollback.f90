@@ -6,11 +6,11 @@
 ! If the true residual does not show the gain at the end, the solve goes back to it.
 module lsmr_rollback
   use lsmr_kinds, only: dp
-  use lsmr_sigma_min, only: error_bound, rollback_point
+  use lsmr_sigma_min, only: error_bound
   use lsmr_targets, only: solve_sizes, rounding_scale
   implicit none
   private
-  public :: doubtful_level, needs_rollback_point, is_doubtful, rollback_point_here, must_roll_back
+  public :: doubtful_level, needs_rollback_point, is_doubtful, must_roll_back
 
 contains
 
@@ -25,22 +25,18 @@ contains
     type(error_bound), intent(in) :: bound
     type(solve_sizes), intent(in) :: sizes
     real(dp), intent(in) :: normar
+    real(dp), parameter :: true_gain = 100   ! in rounding errors of r
     real(dp) :: level
 
     level = doubtful_level(sizes%epsilon, sizes%noise)
     needs_rollback_point = normar <= bound%rollback%normar/2 &
       .and. (normar <= level*sizes%norm_ap*bound%normr .or. bound%normr <= level*sizes%normb)
-    if (needs_rollback_point .and. is_doubtful(bound, sizes)) needs_rollback_point = has_gained(bound, sizes)
+    if (.not. (needs_rollback_point .and. is_doubtful(bound, sizes))) return
+    ! If r has fallen since the last rollback iterate by far more than rounding errors could make
+    ! it, the small singular value is a true one. A rollback must not undo what it gave.
+    needs_rollback_point = bound%rollback%normr - bound%normr &
+      > true_gain*sizes%epsilon*(sizes%normb + rounding_scale(sizes))
   end function needs_rollback_point
-
-  ! Whether r has fallen since the refuge by far more than the rounding errors of this x could make
-  ! it. Then the small singular value is a true one, and a retreat must not undo what it gave.
-  pure logical function has_gained(bound, sizes)
-    type(error_bound), intent(in) :: bound
-    type(solve_sizes), intent(in) :: sizes
-
-    has_gained = bound%rollback%normr - bound%normr > 100*sizes%epsilon*(sizes%normb + rounding_scale(sizes))
-  end function has_gained
 
   ! Whether this cycle has met a singular value that may be a rounding error.
   pure logical function is_doubtful(bound, sizes)
@@ -48,13 +44,6 @@ contains
     type(solve_sizes), intent(in) :: sizes
     is_doubtful = sqrt(bound%y_squares)*doubtful_level(sizes%epsilon, sizes%noise)*sizes%peak_ap > 1
   end function is_doubtful
-
-  pure function rollback_point_here(bound, normar, normx) result(rollback)
-    type(error_bound), intent(in) :: bound
-    real(dp), intent(in) :: normar, normx
-    type(rollback_point) :: rollback
-    rollback = rollback_point(.true., normar, bound%normr, normx, bound%sigma)
-  end function rollback_point_here
 
   ! sizes%normx and true_normr have been recomputed from x.
   pure logical function must_roll_back(bound, sizes, true_normr)
