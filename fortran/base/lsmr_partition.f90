@@ -1,10 +1,10 @@
 ! Cuts work into shares. The cuts depend on sizes alone, never on how many threads turn up, and
 ! partial sums are added in the order of the shares. That is what makes results repeat.
 module lsmr_partition
-  use lsmr_kinds, only: i8, max_parts
+  use lsmr_kinds, only: i4, i8, max_parts
   implicit none
   private
-  public :: piece_count, even_cut, spaced
+  public :: piece_count, even_cut, exact_cut, spaced
 
   ! Below two pieces of this length, waking a thread costs more than it saves.
   integer(i8), parameter :: piece_length = 4096
@@ -29,6 +29,13 @@ contains
     even_cut = n
     if (share < shares) even_cut = ((n*share)/shares/16)*16
   end function even_cut
+
+  ! The same, but not rounded to a cache line.
+  pure integer(i4) function exact_cut(n, part, parts)
+    integer(i4), intent(in) :: n
+    integer, intent(in) :: part, parts
+    exact_cut = int(n*int(part, i8)/parts, i4)
+  end function exact_cut
 
   ! The distance between arrays of n entries that different threads write. Without a gap they
   ! would fight over the cache lines at the ends, and over those prefetched beyond.
