@@ -24,11 +24,10 @@ contains
 
   ! For the first-order theory of least squares: rounding errors of epsilon (|b| + |x|_D) in r are
   ! magnified once, and those of epsilon |r| in the scaled gradient twice.
-  pure function estimate_error_parts(target, bound, sizes) result(e)
+  pure type(error_parts) function estimate_error_parts(target, bound, sizes) result(e)
     type(accuracy_target), intent(in) :: target
     type(error_bound), intent(in) :: bound
     type(solve_sizes), intent(in) :: sizes
-    type(error_parts) :: e
     real(dp) :: sigma, plain_reach, fit, rounding_scale, noise
 
     sigma = sigma_of(target, bound, sizes)

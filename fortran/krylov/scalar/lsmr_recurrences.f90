@@ -3,7 +3,7 @@ module lsmr_recurrences
   use lsmr_kinds, only: dp
   implicit none
   private
-  public :: start_recurrence, rotate, pythag
+  public :: start_recurrence, rotate
 
   ! Suffixes spell the paper's accents: bar, tilde, hat, d for a dot and dd for two.
   type, public :: lsmr_recurrence
@@ -24,9 +24,8 @@ module lsmr_recurrences
 contains
 
   ! sqrt(a^2 + b^2), without overflow or underflow.
-  elemental function pythag(a, b)
+  elemental real(dp) function pythag(a, b)
     real(dp), intent(in) :: a, b
-    real(dp) :: pythag
     real(dp), parameter :: safe = 2.0_dp**480
     integer :: e
 
@@ -40,9 +39,8 @@ contains
   end function pythag
 
   ! Step 1, from alpha_1 and beta_1.
-  pure function start_recurrence(alpha, beta, lambda) result(r)
+  pure type(lsmr_recurrence) function start_recurrence(alpha, beta, lambda) result(r)
     real(dp), intent(in) :: alpha, beta, lambda
-    type(lsmr_recurrence) :: r
 
     r%lambda = lambda
     r%alphabar = alpha

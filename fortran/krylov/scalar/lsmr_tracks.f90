@@ -28,10 +28,9 @@ module lsmr_tracks
 contains
 
   ! The iteration works on 2^-a_power A and 2^-b_power b.
-  pure function in_user_units(norms, a_power, b_power) result(user)
+  pure type(lsmr_norms) function in_user_units(norms, a_power, b_power) result(user)
     type(lsmr_norms), intent(in) :: norms
     integer, intent(in) :: a_power, b_power
-    type(lsmr_norms) :: user
 
     user = lsmr_norms(scale(norms%normr, b_power), scale(norms%normar, a_power + b_power), &
       scale(norms%norma, a_power), norms%conda, scale(norms%normx, b_power - a_power))
