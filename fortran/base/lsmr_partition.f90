@@ -2,12 +2,10 @@
 ! partial sums are added in the order of the shares. That is what makes results repeat.
 module lsmr_partition
   use lsmr_kinds, only: i4, i8, max_parts
+  use lsmr_tuning, only: least_piece_length
   implicit none
   private
   public :: piece_count, even_cut, exact_cut, spaced
-
-  ! Below two pieces of this length, waking a thread costs more than it saves.
-  integer(i8), parameter :: piece_length = 4096
 
 contains
 
@@ -16,7 +14,7 @@ contains
     integer(i8), intent(in) :: n
 
     piece_count = 1
-    do while (piece_count < max_parts .and. 2*piece_count*piece_length <= n)
+    do while (piece_count < max_parts .and. 2*piece_count*least_piece_length <= n)
       piece_count = 2*piece_count
     end do
   end function piece_count

@@ -5,37 +5,26 @@
 ! changing a bit of the answer.
 module lsmr_threads
   use lsmr_kinds, only: dp, i8, max_parts
+  use lsmr_tuning, only: least_part_entries, streaming_part_ratio, most_team_gain, most_team_loss, &
+    shortest_backoff, longest_backoff
   use lsmr_runtime, only: has_openmp, default_threads, usable_cores, free_cores, seconds_now, &
     lsmr_team_done
   implicit none
   private
   public :: parts_for, team_of, team_for, record_gain, record_iteration_time, prefers_one_thread
 
-  ! A share of fewer entries takes about as long as handing it to a thread that is awake.
-  integer(i8), parameter :: smallest_share = 10000
-
-  ! A sleeping thread can take milliseconds to rouse. Sweeps of fewer entries than this go on
-  ! without it at first, in case the solve is short.
-  integer(i8), parameter, public :: work_to_rouse = 200000
-
-  ! In seconds.
-  real(dp), parameter, public :: review_after = 0.008_dp   ! a team, so that it follows the load
-  real(dp), parameter, public :: rouse_after = 0.002_dp
-  real(dp), parameter :: full_credit = 0.02_dp, overdraft = 0.008_dp
-  real(dp), parameter :: shortest_rest = 0.02_dp, longest_rest = 0.5_dp
-
   ! Threads that wait for one another on shared cores can be many times slower than one thread.
   ! So a team takes only cores that look free. If it loses all the same, and its credit is spent,
   ! it rests, and for twice as long each time that it returns and loses again.
   type, public :: thread_throttle
-    real(dp) :: credit = 0, rest = shortest_rest, resting_until = 0
+    real(dp) :: credit = 0, rest = shortest_backoff, resting_until = 0
   end type thread_throttle
 
   ! Threads on distant cores can lose while each looks busy, since it waits for the vectors that
   ! another wrote. So a run holds its team's quickest iteration against that of one thread, if it
   ! has seen both. The verdict is for this run alone: a factor may still gain from threads.
   type, public :: iteration_times
-    real(dp) :: alone = huge(1.0_dp), rest = shortest_rest, resting_until = 0
+    real(dp) :: alone = huge(1.0_dp), rest = shortest_backoff, resting_until = 0
   end type iteration_times
 
 contains
@@ -45,7 +34,7 @@ contains
     integer(i8), intent(in) :: work
     integer, intent(in) :: threads
 
-    parts_for = int(min(work/smallest_share, int(max_parts, i8)))
+    parts_for = int(min(work/least_part_entries, int(max_parts, i8)))
     if (parts_for < 2 .or. .not. has_openmp) then
       parts_for = 1
     else if (threads > 0) then
@@ -69,7 +58,7 @@ contains
     type(thread_throttle), intent(in) :: throttle
     integer(i8), intent(in) :: entries
     integer, intent(in) :: threads
-    team_for = team_of(throttle, parts_for(entries/16, threads))
+    team_for = team_of(throttle, parts_for(entries/streaming_part_ratio, threads))
   end function team_for
 
   ! gain is the seconds that a team has saved over one thread.
@@ -77,12 +66,12 @@ contains
     type(thread_throttle), intent(inout) :: throttle
     real(dp), intent(in) :: gain
 
-    throttle%credit = min(throttle%credit + gain, full_credit)
-    if (throttle%credit == full_credit) then
-      throttle%rest = shortest_rest
-    else if (throttle%credit < -overdraft) then
+    throttle%credit = min(throttle%credit + gain, most_team_gain)
+    if (throttle%credit == most_team_gain) then
+      throttle%rest = shortest_backoff
+    else if (throttle%credit < -most_team_loss) then
       throttle%resting_until = seconds_now() + throttle%rest
-      throttle%rest = min(2*throttle%rest, longest_rest)
+      throttle%rest = min(2*throttle%rest, longest_backoff)
       throttle%credit = 0
       call lsmr_team_done()
     end if
@@ -98,10 +87,10 @@ contains
     if (team == 1) then
       laps%alone = lap
     else if (lap < laps%alone) then
-      laps%rest = shortest_rest
+      laps%rest = shortest_backoff
     else
       laps%resting_until = seconds_now() + laps%rest
-      laps%rest = min(2*laps%rest, longest_rest)
+      laps%rest = min(2*laps%rest, longest_backoff)
       call lsmr_team_done()
     end if
   end subroutine record_iteration_time
