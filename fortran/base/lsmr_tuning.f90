@@ -33,6 +33,41 @@ module lsmr_tuning
 
   ! ---- Layouts
 
+  ! In entries. A smaller matrix is swept so quickly that laying it out would not repay the work.
+  integer(i8), parameter :: least_layout_entries = 1000
+  ! The lines of the first-level cache, and the lines of v that a core can count on in its last
+  ! cache, beside as many of w.
+  integer, parameter :: near_cache_lines = 512, far_cache_lines = 65536
+  ! Up to this many values in a part, a sweep gains nothing from prefetching them.
+  integer, parameter :: cached_part_values = 600000
+  ! Gram-Schmidt reads a block of the basis twice. One of this many entries stays in the cache.
+  integer(i8), parameter :: cached_basis_entries = 65536
+  ! From this many misses of the last cache per entry, transposing A is repaid in a few iterations.
+  real(dp), parameter :: transposing_miss_rate = 0.3_dp
+  ! What interleaving v and w must save, in cache misses: per entry of A, and per column and part.
+  real(dp), parameter :: interleaving_entry_cost = 0.1_dp, interleaving_column_cost = 1.5_dp
+  ! A dense matrix stored by columns is swept by panels of rows if it has at most this many columns.
+  integer(i8), parameter :: most_columns_by_panels = 256
+  ! A column is stored dense if this fraction of this many sampled rows have it. The copy that
+  ! this takes is repaid only if such columns hold one in so many of all the entries.
+  real(dp), parameter :: dense_column_density = 0.75_dp, dense_columns_one_in = 5
+  integer, parameter :: dense_column_samples = 200
+  ! A window of rows is searched for stencils and groups only if a sample of this many shows some.
+  integer, parameter :: structure_samples = 12
+  integer(i8), parameter :: least_stencil_rows = 8   ! vector loops, against the set-up of a run
+  ! Zeros may make the blocks of a group this many times larger than its entries.
+  real(dp), parameter :: most_group_padding = 1.6_dp
+  ! What a sweep costs, in units of one entry of a loose row. A group must cost less per entry than
+  ! the first figure, or than the second where loose rows would need a byte or less for a value.
+  real(dp), parameter :: group_cost_limit = 0.85_dp, group_cost_limit_bytes = 0.55_dp
+  ! Each of a group's blocks costs the first, and the second for each row: if narrow, and if wide.
+  real(dp), parameter :: narrow_block_cost(2) = (/ 0.6_dp, 0.3_dp /)
+  real(dp), parameter :: wide_block_cost(2) = (/ 0.9_dp, 0.35_dp /), wide_row_cost = 1.5_dp
+  ! Lone rows overlap their neighbours' blocks in part, and so each block waits for a sum in w.
+  real(dp), parameter :: lone_block_cost = 1.15_dp
+  ! In entries. Shorter runs let threads share the work more evenly.
+  integer(i8), parameter :: most_run_work = 2048
+
   ! ---- The normal matrix, the ordering and the supernodes
 
   ! ---- Multigrid
