@@ -70,6 +70,34 @@ module lsmr_tuning
 
   ! ---- The normal matrix, the ordering and the supernodes
 
+  ! A row of length l puts l^2 entries into A^H A. It is left out if l exceeds this length and
+  ! these multiples of sqrt(n) and of the mean length. Each such row costs a few iterations.
+  real(dp), parameter :: dense_row_length = 1000, dense_row_per_root = 3, dense_row_per_mean = 10
+  ! Once one has to go, so do those above this multiple of the cube root of the entries, if they
+  ! are this few: factoring the dense block of each would cost more.
+  real(dp), parameter :: dense_row_per_cube_root = 10
+  integer, parameter :: few_dense_rows = 64
+  ! The breadth-first search goes around a vertex that neighbours one in so many vertices, and
+  ! more than this number. Such a hub would bring everything close together.
+  integer(i4), parameter :: search_hub_one_in = 4, search_hub_degree = 50
+  ! Minimum degree orders a vertex last if its degree exceeds the first plus the second times
+  ! sqrt(n). It would be scanned at almost every step.
+  integer, parameter :: ordering_hub_degree = 16, ordering_hub_per_root = 10
+  ! A vertex is eliminated before minimum degree if each neighbour has this many times its degree,
+  ! and that is at most the second plus the third times the mean. More fill is left to the search.
+  integer, parameter :: early_degree_ratio = 2, early_degree = 16, early_degree_per_mean = 2
+  ! In minimum degree, visiting a vertex takes as long as scanning this many entries of its list.
+  integer(i8), parameter :: vertex_visit_cost = 6
+  ! Once a pivot neighbours this fraction of what is left, all of that is as good as dense.
+  real, parameter :: dense_remainder_fraction = 0.8
+  ! The fraction of zeros in a supernode may be the second plus the third over its width, up to
+  ! the first. Zeros cost operations, but narrow supernodes are slow.
+  real(dp), parameter :: most_supernode_zeros = 0.35_dp, wide_supernode_zeros = 0.02_dp
+  real(dp), parameter :: narrow_supernode_zeros = 2
+  ! A subtree has at most one in so many of a part's entries: more even parts, against a larger
+  ! top for all to share. In that count a supernode has this many entries beyond its own.
+  integer, parameter :: subtrees_per_part = 8, supernode_overhead = 20
+
   ! ---- Multigrid
 
   ! ---- The size of a factor

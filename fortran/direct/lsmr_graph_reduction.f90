@@ -6,6 +6,7 @@
 ! adjustment. The core is the graph of the Schur complement that eliminating them leaves.
 module lsmr_graph_reduction
   use lsmr_kinds, only: i4, i8
+  use lsmr_tuning, only: early_degree_ratio, early_degree, early_degree_per_mean
   use lsmr_storage, only: obtain, release
   use lsmr_graphs, only: lsmr_graph, discard_graph
   implicit none
@@ -119,8 +120,7 @@ contains
     integer(i8) :: k, degree, leaders, most_degree
     integer(i4) :: j, i
 
-    ! What a vertex of many neighbours joins up is better left to the search.
-    most_degree = 16 + 2*starts(n + 1)/max(n, 1)
+    most_degree = early_degree + early_degree_per_mean*starts(n + 1)/max(n, 1)
     peeled = 0
     most_edges = 0
     do j = 1, n
@@ -130,7 +130,7 @@ contains
       do k = starts(j), merge(starts(j + 1) - 1, 0_i8, degree <= most_degree)
         i = lists(k)
         if (sizes(i) == 0) cycle
-        if (starts(i + 1) - starts(i) < 2*degree) exit
+        if (starts(i + 1) - starts(i) < early_degree_ratio*degree) exit
         leaders = leaders + 1
       end do
       if (k < starts(j + 1)) then

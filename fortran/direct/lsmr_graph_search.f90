@@ -2,6 +2,7 @@
 ! it, as a covariate does.
 module lsmr_graph_search
   use lsmr_kinds, only: i4, i8
+  use lsmr_tuning, only: search_hub_one_in, search_hub_degree
   use lsmr_storage, only: obtain, release
   use lsmr_graphs, only: lsmr_graph
   use lsmr_prefetch, only: prefetch, steps_ahead
@@ -41,7 +42,7 @@ contains
       integer(i4), intent(out) :: order(n), reached(n), links(2, n)
       integer(i4) :: root, done, found, front, i, k, width, few
 
-      reached = merge(0, -1, starts(2:) - starts(:n) > max(n/4, 50))
+      reached = merge(0, -1, starts(2:) - starts(:n) > max(n/search_hub_one_in, search_hub_degree))
       walk%hubs = count(reached == 0)
       done = 0
       few = int(4*starts(n + 1)/(5_i8*n + 1) + 1, i4)
