@@ -100,5 +100,31 @@ module lsmr_tuning
 
   ! ---- Multigrid
 
+  ! A Laplacian may have this many hubs. A row may outweigh its diagonal by this fraction, and the
+  ! positive entries beside the diagonal may be this fraction of it, on average.
+  integer, parameter :: most_laplacian_hubs = 64
+  real(dp), parameter :: most_dominance_deficit = 0.02_dp, most_positive_entries = 0.05_dp
+  ! A diagonal that outweighs the rest of its row this many times needs only the smoother.
+  real(dp), parameter :: smoother_only_dominance = 5
+  ! A free neighbour will do if the link to it has this fraction of the strongest one's strength.
+  real(dp), parameter :: free_link_fraction = 0.45_dp
+  ! Two pairs stay apart if their link is weaker than this, and than this fraction of the links of
+  ! a regular graph of the same degree.
+  real(dp), parameter :: weakest_link = 0.24_dp, weakest_link_fraction = 0.95_dp
+  ! Aggregates merge again while they keep this fraction of the entries and are this many: cheaper
+  ! cycles, against more of them. Coarsening has stalled if it keeps this fraction of the vertices.
+  real, parameter :: most_coarse_entries = 0.7, stalled_coarsening = 0.8
+  integer(i4), parameter :: least_vertices_to_merge = 100
+  ! A level with this many vertices besides its hubs is inverted.
+  integer(i4), parameter :: coarsest_level_size = 40
+  ! Aggregates overstate the energy of a smooth error, so coarse-grid corrections are scaled up: by
+  ! the first where the next level is visited once, and by the second where twice.
+  real(dp), parameter :: single_visit_weight = 1.5_dp, double_visit_weight = 1.7_dp
+  ! All visits to level l may cost the first times the second^(l - 1) times the finest level.
+  real(dp), parameter :: visits_budget = 0.7_dp, visits_budget_decay = 0.85_dp
+  ! The parts of a level must have this many entries, and at most this fraction between them.
+  integer(i4), parameter :: least_level_part = 8000
+  real(dp), parameter :: most_entries_across = 0.05_dp
+
   ! ---- The size of a factor
 end module lsmr_tuning
