@@ -10,6 +10,6 @@ module lsmr_kinds
   integer, parameter, public :: i4 = selected_int_kind(9)
   integer, parameter, public :: i8 = selected_int_kind(18)
 
-  ! The most shares that a sweep or a vector is cut into. It bounds the arrays of partial sums.
+  ! The most parts that a sweep or a vector is cut into. It bounds the arrays of partial sums.
   integer, parameter, public :: max_parts = 128
 end module lsmr_kinds

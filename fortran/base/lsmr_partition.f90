@@ -1,5 +1,5 @@
-! Cuts work into shares. The cuts depend on sizes alone, never on how many threads turn up, and
-! partial sums are added in the order of the shares. That is what makes results repeat.
+! Cuts work into parts. The cuts depend on sizes alone, never on the number of threads, and partial
+! sums are added in the order of the parts. So results repeat bit for bit.
 module lsmr_partition
   use lsmr_kinds, only: i4, i8, max_parts
   use lsmr_tuning, only: least_piece_length
@@ -19,13 +19,13 @@ contains
     end do
   end function piece_count
 
-  ! The last item of share `share` out of `shares`, on a cache line's edge; 0 for share 0.
-  pure integer(i8) function even_cut(n, share, shares)
+  ! The last item of part `part` out of `parts`, on a cache line's edge; 0 for part 0.
+  pure integer(i8) function even_cut(n, part, parts)
     integer(i8), intent(in) :: n
-    integer, intent(in) :: share, shares
+    integer, intent(in) :: part, parts
 
     even_cut = n
-    if (share < shares) even_cut = ((n*share)/shares/16)*16
+    if (part < parts) even_cut = ((n*part)/parts/16)*16
   end function even_cut
 
   ! The same, but not rounded to a cache line.
@@ -35,8 +35,8 @@ contains
     exact_cut = int(n*int(part, i8)/parts, i4)
   end function exact_cut
 
-  ! The distance between arrays of n entries that different threads write. Without a gap they
-  ! would fight over the cache lines at the ends, and over those prefetched beyond.
+  ! The distance between arrays of n entries that different threads write. The gap prevents false
+  ! sharing of the cache lines at the ends, and of those prefetched beyond.
   pure integer(i8) function spaced(n)
     integer(i8), intent(in) :: n
     spaced = 16*((n + 15)/16) + 272

@@ -1,8 +1,8 @@
 ! Decides how many threads to use.
 !
-! `parts` is how many shares a sweep is cut into, and alone fixes the rounding errors. `team` is
-! how many threads work through them. So the team can follow the load on the machine without
-! changing a bit of the answer.
+! `parts` is the number of pieces that the work is cut into, and alone fixes the rounding errors.
+! `team` is the number of threads that take them. So the team can follow the load on the machine
+! without changing a bit of the answer.
 module lsmr_threads
   use lsmr_kinds, only: dp, i8, max_parts
   use lsmr_tuning, only: least_part_entries, streaming_part_ratio, most_team_gain, most_team_loss, &
@@ -13,23 +13,23 @@ module lsmr_threads
   private
   public :: parts_for, team_of, team_for, record_gain, record_iteration_time, prefers_one_thread
 
-  ! Threads that wait for one another on shared cores can be many times slower than one thread.
-  ! So a team takes only cores that look free. If it loses all the same, and its credit is spent,
-  ! it rests, and for twice as long each time that it returns and loses again.
+  ! Threads that wait for one another on shared cores can be many times slower than one thread. So a
+  ! team takes only cores that look free. If it still loses too much time, one thread does the work
+  ! for `rest` seconds, and for twice as long each time that the team loses again.
   type, public :: thread_throttle
-    real(dp) :: credit = 0, rest = shortest_backoff, resting_until = 0
+    real(dp) :: net_gain = 0, rest = shortest_backoff, resting_until = 0
   end type thread_throttle
 
   ! Threads on distant cores can lose while each looks busy, since it waits for the vectors that
-  ! another wrote. So a run holds its team's quickest iteration against that of one thread, if it
-  ! has seen both. The verdict is for this run alone: a factor may still gain from threads.
+  ! another wrote. So a solve compares its team's quickest iteration with that of one thread, if it
+  ! has timed both. The result holds for this solve alone: a factor may still gain from threads.
   type, public :: iteration_times
     real(dp) :: alone = huge(1.0_dp), rest = shortest_backoff, resting_until = 0
   end type iteration_times
 
 contains
 
-  ! The shares that are worth cutting this many entries into. threads is 0 for the default.
+  ! The number of parts for this many entries. threads is 0 for the default.
   integer function parts_for(work, threads)
     integer(i8), intent(in) :: work
     integer, intent(in) :: threads
@@ -66,39 +66,39 @@ contains
     type(thread_throttle), intent(inout) :: throttle
     real(dp), intent(in) :: gain
 
-    throttle%credit = min(throttle%credit + gain, most_team_gain)
-    if (throttle%credit == most_team_gain) then
+    throttle%net_gain = min(throttle%net_gain + gain, most_team_gain)
+    if (throttle%net_gain == most_team_gain) then
       throttle%rest = shortest_backoff
-    else if (throttle%credit < -most_team_loss) then
+    else if (throttle%net_gain < -most_team_loss) then
       throttle%resting_until = seconds_now() + throttle%rest
       throttle%rest = min(2*throttle%rest, longest_backoff)
-      throttle%credit = 0
+      throttle%net_gain = 0
       call lsmr_team_done()
     end if
   end subroutine record_gain
 
-  ! lap is the seconds of the quickest iteration in a turn, or huge if there were too few to tell.
-  subroutine record_iteration_time(laps, team, lap)
-    type(iteration_times), intent(inout) :: laps
+  ! seconds is the time of the quickest recent iteration, or huge if there were too few to tell.
+  subroutine record_iteration_time(times, team, seconds)
+    type(iteration_times), intent(inout) :: times
     integer, intent(in) :: team
-    real(dp), intent(in) :: lap
+    real(dp), intent(in) :: seconds
 
-    if (lap == huge(lap)) return
+    if (seconds == huge(seconds)) return
     if (team == 1) then
-      laps%alone = lap
-    else if (lap < laps%alone) then
-      laps%rest = shortest_backoff
+      times%alone = seconds
+    else if (seconds < times%alone) then
+      times%rest = shortest_backoff
     else
-      laps%resting_until = seconds_now() + laps%rest
-      laps%rest = min(2*laps%rest, longest_backoff)
+      times%resting_until = seconds_now() + times%rest
+      times%rest = min(2*times%rest, longest_backoff)
       call lsmr_team_done()
     end if
   end subroutine record_iteration_time
 
-  logical function prefers_one_thread(laps)
-    type(iteration_times), intent(in) :: laps
+  logical function prefers_one_thread(times)
+    type(iteration_times), intent(in) :: times
 
-    prefers_one_thread = laps%resting_until > 0
-    if (prefers_one_thread) prefers_one_thread = seconds_now() < laps%resting_until
+    prefers_one_thread = times%resting_until > 0
+    if (prefers_one_thread) prefers_one_thread = seconds_now() < times%resting_until
   end function prefers_one_thread
 end module lsmr_threads
