@@ -1,9 +1,8 @@
-! Takes out of a graph what can be ordered without a search, and leaves its core.
-!
-! Twins, which have the same neighbours, become one vertex. A vertex with far fewer neighbours than
-! any of those has goes first. No two such are neighbours, so together they are a diagonal or
-! block-diagonal part of the matrix: the levels of a large factor, or the points of a bundle
-! adjustment. The core is the graph of the Schur complement that eliminating them leaves.
+! Reduces a graph before the minimum-degree ordering. Vertices with the same neighbours are merged
+! into a supervariable, as in the graph compression of Ashcraft (1995). Then each vertex with far
+! fewer neighbours than any of those has is eliminated. No two such are neighbours, so they form a
+! block-diagonal part of the matrix: the levels of a large categorical variable, or the points of a
+! bundle adjustment. The reduced graph is that of the Schur complement.
 module lsmr_graph_reduction
   use lsmr_kinds, only: i4, i8
   use lsmr_tuning, only: early_degree_ratio, early_degree, early_degree_per_mean
@@ -15,62 +14,62 @@ module lsmr_graph_reduction
 
   type, public :: reduced_graph
     type(lsmr_graph) :: graph
-    integer(i4), pointer :: sizes(:) => null()     ! the twins in each of its vertices
+    integer(i4), pointer :: sizes(:) => null()     ! the vertices in each supervariable
     integer(i4), pointer :: leaders(:) => null()   ! the first of them
-    integer(i4), pointer :: next_merged(:) => null()
-    integer(i4) :: peeled = 0                      ! the vertices that went first
+    integer(i4), pointer :: next_merged(:) => null()   ! the next in its supervariable, or 0
+    integer(i4) :: eliminated = 0                  ! the vertices that were ordered first
   end type reduced_graph
 
 contains
 
   ! Begins order and counts, which are as for minimum_degree.
-  subroutine reduce_graph(whole, core, order, counts, failed)
+  subroutine reduce_graph(whole, reduced, order, counts, failed)
     type(lsmr_graph), intent(in) :: whole
-    type(reduced_graph), intent(inout) :: core
+    type(reduced_graph), intent(inout) :: reduced
     integer(i4), intent(inout) :: order(whole%n), counts(whole%n)
     logical, intent(inout) :: failed
     integer(i4), pointer :: work(:)
 
     nullify(work)
     call obtain(work, 3*(whole%n + 2_i8), failed)
-    call obtain(core%next_merged, whole%n + 1_i8, failed)
+    call obtain(reduced%next_merged, whole%n + 1_i8, failed)
     if (.not. failed) call reduce(whole%n, work)
     call release(work)
 
   contains
 
-    ! place(j) is 0 for a later twin, -1 for a vertex that goes first, or its place in the core.
+    ! w(j, 1) becomes 0 if j is merged, -1 if it is eliminated, or its place in the reduced graph.
     subroutine reduce(n, w)
       integer(i4), intent(in) :: n
       integer(i4), intent(out) :: w(0:n + 1, 3)
       integer(i8) :: most_edges
       integer(i4) :: j
 
-      call find_twins(n, whole%starts, whole%lists, w(:, 1), w(:, 2), w(:, 3), core%next_merged)
-      call peel(n, whole%starts, whole%lists, core%next_merged, w(:, 1), order, counts, core%peeled, &
+      call find_supervariables(n, whole%starts, whole%lists, w(:, 1), w(:, 2), w(:, 3), reduced%next_merged)
+      call eliminate_early(n, whole%starts, whole%lists, reduced%next_merged, w(:, 1), order, counts, reduced%eliminated, &
         most_edges)
-      core%graph%n = count(w(1:n, 1) > 0)
-      most_edges = min(most_edges, int(core%graph%n, i8)**2)
-      call obtain(core%sizes, core%graph%n + 1_i8, failed)
-      call obtain(core%leaders, core%graph%n + 1_i8, failed)
-      call obtain(core%graph%starts, core%graph%n + 1_i8, failed)
-      call obtain(core%graph%lists, most_edges + 1, failed)
+      reduced%graph%n = count(w(1:n, 1) > 0)
+      most_edges = min(most_edges, int(reduced%graph%n, i8)**2)
+      call obtain(reduced%sizes, reduced%graph%n + 1_i8, failed)
+      call obtain(reduced%leaders, reduced%graph%n + 1_i8, failed)
+      call obtain(reduced%graph%starts, reduced%graph%n + 1_i8, failed)
+      call obtain(reduced%graph%lists, most_edges + 1, failed)
       if (failed) return
-      core%graph%n = 0
+      reduced%graph%n = 0
       do j = 1, n
         if (w(j, 1) <= 0) cycle
-        core%graph%n = core%graph%n + 1
-        core%sizes(core%graph%n) = w(j, 1)
-        core%leaders(core%graph%n) = j
-        w(j, 1) = core%graph%n
+        reduced%graph%n = reduced%graph%n + 1
+        reduced%sizes(reduced%graph%n) = w(j, 1)
+        reduced%leaders(reduced%graph%n) = j
+        w(j, 1) = reduced%graph%n
       end do
-      call list_core(core%graph%n, whole%starts, whole%lists, w(:, 1), core%leaders, w(:, 2), &
-        core%graph%starts, core%graph%lists)
+      call list_reduced_edges(reduced%graph%n, whole%starts, whole%lists, w(:, 1), reduced%leaders, w(:, 2), &
+        reduced%graph%starts, reduced%graph%lists)
     end subroutine reduce
   end subroutine reduce_graph
 
-  ! sizes(j) becomes the number of twins that j leads, itself included, or 0.
-  pure subroutine find_twins(n, starts, lists, sizes, hashes, marks, next_merged)
+  ! sizes(j) becomes the size of the supervariable whose first vertex is j, or 0.
+  pure subroutine find_supervariables(n, starts, lists, sizes, hashes, marks, next_merged)
     integer(i4), intent(in) :: n, lists(*)
     integer(i8), intent(in) :: starts(n + 1)
     integer(i4), intent(out) :: sizes(0:n), hashes(0:n), marks(0:n), next_merged(n)
@@ -92,8 +91,8 @@ contains
       do k = starts(j), merge(starts(j + 1) - 1, 0_i8, sizes(j) > 0)
         i = lists(k)
         if (hashes(i) /= hashes(j)) cycle
-        if (i < j .or. sizes(i) == 0 .or. starts(i + 1) - starts(i) /= starts(j + 1) &
-          - starts(j)) cycle
+        if (i < j .or. sizes(i) == 0) cycle
+        if (starts(i + 1) - starts(i) /= starts(j + 1) - starts(j)) cycle
         do at = starts(j), merge(0_i8, starts(j + 1) - 1, marks(j) == j)
           marks(lists(at)) = j
         end do
@@ -108,20 +107,20 @@ contains
         last = i
       end do
     end do
-  end subroutine find_twins
+  end subroutine find_supervariables
 
-  ! Orders the vertices that go first, and sets their sizes to -1. Bounds the edges of the core.
-  pure subroutine peel(n, starts, lists, next_merged, sizes, order, counts, peeled, most_edges)
+  ! Orders the vertices that go first, and sets their sizes to -1. Bounds the edges that are left.
+  pure subroutine eliminate_early(n, starts, lists, next_merged, sizes, order, counts, eliminated, most_edges)
     integer(i4), intent(in) :: n, lists(*), next_merged(n)
     integer(i8), intent(in) :: starts(n + 1)
     integer(i4), intent(inout) :: sizes(0:n), order(n), counts(n)
-    integer(i4), intent(out) :: peeled
+    integer(i4), intent(out) :: eliminated
     integer(i8), intent(out) :: most_edges
     integer(i8) :: k, degree, leaders, most_degree
     integer(i4) :: j, i
 
     most_degree = early_degree + early_degree_per_mean*starts(n + 1)/max(n, 1)
-    peeled = 0
+    eliminated = 0
     most_edges = 0
     do j = 1, n
       if (sizes(j) == 0) cycle
@@ -141,16 +140,16 @@ contains
       sizes(j) = -1
       i = j
       do while (i /= 0)
-        peeled = peeled + 1
-        order(peeled) = i
-        counts(peeled) = int(degree, i4)
+        eliminated = eliminated + 1
+        order(eliminated) = i
+        counts(eliminated) = int(degree, i4)
         degree = degree - 1
         i = next_merged(i)
       end do
     end do
-  end subroutine peel
+  end subroutine eliminate_early
 
-  pure subroutine list_core(n, whole_starts, whole_lists, place, leaders, marks, starts, lists)
+  pure subroutine list_reduced_edges(n, whole_starts, whole_lists, place, leaders, marks, starts, lists)
     integer(i4), intent(in) :: n, whole_lists(*), place(0:*), leaders(n)
     integer(i8), intent(in) :: whole_starts(*)
     integer(i4), intent(out) :: marks(-1:n)
@@ -181,33 +180,33 @@ contains
       end do
     end do
     starts(n + 1) = next
-  end subroutine list_core
+  end subroutine list_reduced_edges
 
-  ! Completes order and counts from those of the core, whose counts leave out a vertex's own twins.
-  pure subroutine expand_order(core, core_order, core_counts, order, counts)
-    type(reduced_graph), intent(in) :: core
-    integer(i4), intent(in) :: core_order(*), core_counts(*)
+  ! Completes order and counts from the reduced graph's, which omit a vertex's own supervariable.
+  pure subroutine expand_order(reduced, reduced_order, reduced_counts, order, counts)
+    type(reduced_graph), intent(in) :: reduced
+    integer(i4), intent(in) :: reduced_order(*), reduced_counts(*)
     integer(i4), intent(inout) :: order(*), counts(*)
     integer(i4) :: k, placed, i, left
 
-    placed = core%peeled
-    do k = 1, core%graph%n
-      i = core%leaders(core_order(k))
-      do left = core%sizes(core_order(k)) - 1, 0, -1
+    placed = reduced%eliminated
+    do k = 1, reduced%graph%n
+      i = reduced%leaders(reduced_order(k))
+      do left = reduced%sizes(reduced_order(k)) - 1, 0, -1
         placed = placed + 1
         order(placed) = i
-        counts(placed) = core_counts(k) + left
-        i = core%next_merged(i)
+        counts(placed) = reduced_counts(k) + left
+        i = reduced%next_merged(i)
       end do
     end do
   end subroutine expand_order
 
-  subroutine discard_reduced_graph(core)
-    type(reduced_graph), intent(inout) :: core
+  subroutine discard_reduced_graph(reduced)
+    type(reduced_graph), intent(inout) :: reduced
 
-    call discard_graph(core%graph)
-    call release(core%sizes)
-    call release(core%leaders)
-    call release(core%next_merged)
+    call discard_graph(reduced%graph)
+    call release(reduced%sizes)
+    call release(reduced%leaders)
+    call release(reduced%next_merged)
   end subroutine discard_reduced_graph
 end module lsmr_graph_reduction

@@ -1,5 +1,5 @@
-! A breadth-first walk through a graph, around its hubs: the vertices that neighbour a large part of
-! it, as a covariate does.
+! A breadth-first search, which gives a spanning forest and the size of a separator. It avoids hubs:
+! the vertices that neighbour a large part of the graph, as a covariate does.
 module lsmr_graph_search
   use lsmr_kinds, only: i4, i8
   use lsmr_tuning, only: search_hub_one_in, search_hub_degree
@@ -12,26 +12,26 @@ module lsmr_graph_search
 
   type, public :: graph_search
     integer(i4) :: hubs = 0
-    integer(i4) :: widest = 0   ! the most at one distance, which are a separator
+    integer(i4) :: widest = 0   ! the most vertices at one distance, which form a separator
     integer(i4), pointer :: reached(:) => null()   ! 1, or 0 for a hub
-    ! In the order of the walk: the vertex from which each was reached, or 0, and by which edge.
+    ! For each vertex, in the order of the search: its parent, or 0, and the edge from that.
     integer(i4), pointer :: links(:) => null()
   end type graph_search
 
 contains
 
-  subroutine search_graph(graph, walk, failed)
+  subroutine search_graph(graph, search, failed)
     type(lsmr_graph), intent(in) :: graph
-    type(graph_search), intent(inout) :: walk
+    type(graph_search), intent(inout) :: search
     logical, intent(inout) :: failed
     integer(i4), pointer :: queue(:)
 
     nullify(queue)
     call obtain(queue, graph%n + 1_i8, failed)
-    call obtain(walk%reached, int(graph%n, i8), failed)
-    call obtain(walk%links, 2*(graph%n + 1_i8), failed)
-    if (.not. failed) call visit(graph%n, graph%starts, graph%lists, queue, walk%reached, &
-      walk%links)
+    call obtain(search%reached, int(graph%n, i8), failed)
+    call obtain(search%links, 2*(graph%n + 1_i8), failed)
+    if (.not. failed) call visit(graph%n, graph%starts, graph%lists, queue, search%reached, &
+      search%links)
     call release(queue)
 
   contains
@@ -43,7 +43,7 @@ contains
       integer(i4) :: root, done, found, front, i, k, width, few
 
       reached = merge(0, -1, starts(2:) - starts(:n) > max(n/search_hub_one_in, search_hub_degree))
-      walk%hubs = count(reached == 0)
+      search%hubs = count(reached == 0)
       done = 0
       few = int(4*starts(n + 1)/(5_i8*n + 1) + 1, i4)
       found = 0
@@ -63,7 +63,7 @@ contains
           i = order(done)
           ! Vertices of few neighbours are eliminated early, and separate nothing.
           if (starts(i + 1) - starts(i) >= few) width = width + 1
-          walk%widest = max(walk%widest, width)
+          search%widest = max(search%widest, width)
           call prefetch(lists(starts(order(min(done + steps_ahead, found)))))
           do k = int(starts(i), i4), int(starts(i + 1) - 1, i4)
             if (reached(lists(k)) >= 0) cycle
@@ -77,10 +77,10 @@ contains
     end subroutine visit
   end subroutine search_graph
 
-  subroutine discard_search(walk)
-    type(graph_search), intent(inout) :: walk
+  subroutine discard_search(search)
+    type(graph_search), intent(inout) :: search
 
-    call release(walk%reached)
-    call release(walk%links)
+    call release(search%reached)
+    call release(search%links)
   end subroutine discard_search
 end module lsmr_graph_search

@@ -22,7 +22,7 @@ contains
     edge_count = graph%starts(graph%n + 1) - 1
   end function edge_count
 
-  ! For a loop that has come to vertex order(k).
+  ! Prefetches for a loop that has come to vertex order(k).
   subroutine look_ahead(n, starts, lists, order, k)
     integer(i4), intent(in) :: n, lists(*), order(n), k
     integer(i8), intent(in) :: starts(n + 1)
@@ -32,7 +32,7 @@ contains
     call prefetch(lists(starts(order(min(k + steps_ahead, n)) + 1)))
   end subroutine look_ahead
 
-  ! 64 bits that change when the graph does.
+  ! A 64-bit hash of the graph.
   pure integer(i8) function fingerprint(graph) result(bits)
     type(lsmr_graph), intent(in) :: graph
     integer(i8) :: k

@@ -1,4 +1,4 @@
-! Plans a Cholesky factor from the graph of its matrix: the order of the columns, and their sizes.
+! A fill-reducing order and its column counts: graph reduction, and then minimum degree.
 module lsmr_ordering
   use lsmr_kinds, only: dp, i4, i8
   use lsmr_runtime, only: lsmr_timer
@@ -10,7 +10,7 @@ module lsmr_ordering
   private
   public :: begin_ordering, order_columns, discard_ordering, limit_columns
 
-  ! The core of the graph, and its elimination as far as it has come.
+  ! The reduced graph, and its elimination as far as it has come.
   type, public :: ordering
     type(reduced_graph) :: core
     integer(i4), pointer :: order(:) => null(), counts(:) => null()
