@@ -13,10 +13,12 @@ module lsmr_convergence_test
   private
   public :: test_convergence, test_target
 
-  ! After a stop that the true norms did not bear out, the next aims this far inside the rules.
+  ! After a stop has failed the true-residual check, the tolerances are multiplied by this.
   real(dp), parameter :: refinement_margin = 0.25_dp
+  ! A gradient within this multiple of the noise may be a rounding error.
+  real(dp), parameter :: noise_margin = 30
 
-  ! What the rotations cannot know.
+  ! The norms that the scalar recurrences do not give.
   type, public :: step_norms
     real(dp) :: lsqr_normar, lsmr_normar   ! |A^H r| for A itself, whatever the preconditioner
     real(dp) :: normx                      ! the one that rule S1 uses
@@ -58,7 +60,7 @@ contains
     if (.not. (tested%normr + tested%normx <= huge(margin))) track%status = status_not_finite
   end subroutine test_convergence
 
-  ! Follows the error, and lets the aim overrule the status that the rules gave.
+  ! Updates the error estimate, and lets the accuracy target overrule the status that the rules gave.
   pure subroutine test_target(track, target, sizes, options, start_norm)
     type(lsmr_track), intent(inout) :: track
     type(accuracy_target), intent(in) :: target
@@ -71,7 +73,8 @@ contains
     track%bound%normr = track%norms%normr
     track%bound%normar = merge(track%recurrence%lsqr_normar, track%recurrence%lsmr_normar, &
       options%method == method_lsqr)
-    track%bound%is_at_noise = track%bound%normar <= 30*sizes%noise*sizes%norm_ap*track%bound%normr
+    track%bound%is_at_noise = track%bound%normar &
+      <= noise_margin*sizes%noise*sizes%norm_ap*track%bound%normr
     if (target%kind == target_rules .or. track%status == status_not_finite) return
     if (target%kind == target_null_vector) then
       track%status = merge(status_iteration_limit, status_running, track%iterations >= target%limit)

@@ -1,4 +1,5 @@
-! The error of a finished run, from its recurrences, from rounding, and from a correction.
+! Estimates the error x - x* of a finished solve: what stopping early left, what rounding added,
+! and what a step of iterative refinement may have missed.
 module lsmr_error_bounds
   use lsmr_kinds, only: dp
   use lsmr_sigma_min, only: error_bound
@@ -7,7 +8,7 @@ module lsmr_error_bounds
   private
   public :: estimate_error_parts, relative, shortfall
 
-  ! A length in both norms, |.| and |.|_D, in the units of a run.
+  ! A length in both norms, |.| and |.|_D, in the units of a solve.
   type, public :: lengths
     real(dp) :: plain = 0, weighted = 0
   end type lengths
@@ -15,31 +16,31 @@ module lsmr_error_bounds
   type, public :: error_parts
     type(lengths) :: truncation   ! what more iterations would remove
     type(lengths) :: rounding     ! what they would not, on the high side
-    real(dp) :: reach = 0         ! the condition number of A with unit columns
+    real(dp) :: reach = 0         ! the scaled condition number: that of A with unit columns
     real(dp) :: condition = 1     ! that of A P
     real(dp) :: fit = 0           ! |A e| / |A x|
   end type error_parts
 
 contains
 
-  ! For the first-order theory of least squares: rounding errors of epsilon (|b| + |x|_D) in r are
-  ! magnified once, and those of epsilon |r| in the scaled gradient twice.
+  ! By the first-order perturbation theory of least squares, errors of epsilon (|b| + |x|_D) in r
+  ! are magnified once, and those of epsilon |r| in the scaled gradient twice.
   pure type(error_parts) function estimate_error_parts(target, bound, sizes) result(e)
     type(accuracy_target), intent(in) :: target
     type(error_bound), intent(in) :: bound
     type(solve_sizes), intent(in) :: sizes
-    real(dp) :: sigma, plain_reach, fit, rounding_scale, noise
+    real(dp) :: sigma, inverse_norm, fit, rounding_scale, noise
 
     sigma = sigma_of(target, bound, sizes)
-    e%condition = max(sizes%peak_ap/sigma, 1.0_dp)
+    e%condition = max(sizes%norm2_ap/sigma, 1.0_dp)
     e%reach = min(target%gain*sizes%ap_unit/sigma, 1.0e100_dp)
-    plain_reach = min(target%plain_gain*sizes%ap_unit/sigma/sizes%a_unit, 1.0e100_dp)
+    inverse_norm = min(target%plain_gain*sizes%ap_unit/sigma/sizes%a_unit, 1.0e100_dp)
     fit = fit_of(target, bound, sizes)
     rounding_scale = sizes%normb + sizes%weighted_x
     ! A long recurrence adds errors of its own, which grow with the condition of A P.
     noise = sizes%epsilon*(rounding_scale*(2 + e%condition/8) + e%reach*bound%normr)
-    e%truncation = lengths(fit*plain_reach, fit*e%reach)
-    e%rounding = lengths(noise*plain_reach, noise*e%reach)
+    e%truncation = lengths(fit*inverse_norm, fit*e%reach)
+    e%rounding = lengths(noise*inverse_norm, noise*e%reach)
     e%fit = (fit + sizes%epsilon*rounding_scale) &
       /sqrt(max((sizes%normb - bound%normr)*(sizes%normb + bound%normr), 1.0e-200_dp))
   end function estimate_error_parts
@@ -58,8 +59,8 @@ contains
     if (top < 1.0e100_dp*bottom) ratio = top/bottom
   end function ratio
 
-  ! What a correction may have left undone, as a multiple of what it did. A gradient that stays at
-  ! the level of the noise belongs to the null space, and does not count against it.
+  ! What a refinement step may have left undone, as a multiple of what it did. A gradient that stays
+  ! at the level of the noise belongs to the null space, and is not counted.
   pure real(dp) function shortfall(bound, sizes, condition)
     type(error_bound), intent(in) :: bound
     type(solve_sizes), intent(in) :: sizes

@@ -1,4 +1,4 @@
-! The sizes that the stopping rules measure against, in the units of the scaled problem.
+! The estimates of |A|, |A P| and |b| that the stopping rules use (section 3.4), in scaled units.
 module lsmr_norm_estimates
   use lsmr_kinds, only: dp
   implicit none
@@ -14,7 +14,7 @@ module lsmr_norm_estimates
     type(norm_estimate) :: a, ap
     real(dp) :: normb = 0
     real(dp) :: a_unit = 1           ! A over the 2^-power A of lsmr_targets
-    real(dp) :: start_norm = 0       ! of a probe: |x0|_D, or |x0| if that is not followed
+    real(dp) :: start_norm = 0       ! of a null-vector solve: |x0|_D if followed, else |x0|
     logical :: b_is_zero = .false.   ! then the first residual stands in for it
     real(dp) :: cap = huge(1.0_dp)   ! |A|_F, where it is known
     real(dp) :: epsilon = 0          ! the relative accuracy of the products

@@ -1,4 +1,5 @@
-! Tracks the loss of orthogonality in V without touching a vector (section 7.3.3).
+! Estimates the loss of orthogonality in V by Simon's omega recurrence (1984), from scalars alone.
+! It serves the partial reorthogonalisation of section 7.3.3.
 !
 ! V is the Lanczos basis of A^H A for the tridiagonal B^T B, whose diagonal is
 ! delta_k = alpha_k^2 + beta_{k+1}^2 and whose off-diagonal is gamma_k = alpha_k beta_k. Taking

@@ -1,4 +1,4 @@
-! The scalar part of an iteration: the rotations and norms of section 5.2, for LSMR and LSQR.
+! The rotations and norms of LSMR and LSQR: section 5.2 of Fong and Saunders (2011), step by step.
 module lsmr_recurrences
   use lsmr_kinds, only: dp
   implicit none

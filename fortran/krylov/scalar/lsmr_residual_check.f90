@@ -1,4 +1,4 @@
-! Holds a stop against the residual that x really has.
+! The true-residual check: the recurrences drift, so a stop is tested again on r = b - A x.
 module lsmr_residual_check
   use lsmr_kinds, only: dp
   use lsmr_settings, only: lsmr_tolerances, status_running, status_stalled
@@ -20,29 +20,29 @@ module lsmr_residual_check
   ! does not show that going on is useless.
   integer, parameter :: most_setbacks = 1
 
-  type, public :: exit_check
+  type, public :: residual_check
     integer :: track = 1                    ! the one that is being checked
     integer :: refinements = 0, setbacks = 0
     real(dp) :: last_miss = huge(1.0_dp), last_normr = huge(1.0_dp)   ! at the last failed check
-    logical :: at_lsmr_point = .false., vouched = .false.             ! the hybrid's two checks
-  end type exit_check
+    logical :: at_lsmr_point = .false., is_confirmed = .false.        ! the hybrid's two checks
+  end type residual_check
 
 contains
 
   ! Confirms a converged status, or changes it: to running if the solve should go on from x.
-  pure subroutine check_true_residual(check, track, estimates, tolerances, has_center, obstacle)
-    type(exit_check), intent(inout) :: check
+  pure subroutine check_true_residual(check, track, estimates, tolerances, has_center, reason_to_stop)
+    type(residual_check), intent(inout) :: check
     type(lsmr_track), intent(inout) :: track
     type(norm_estimates), intent(in) :: estimates
     type(lsmr_tolerances), intent(in) :: tolerances
     logical, intent(in) :: has_center
-    integer, intent(in) :: obstacle   ! the status of a solve that may not go on; else running
-    real(dp) :: miss, wide_miss
+    integer, intent(in) :: reason_to_stop   ! the status of a solve that may not go on; else running
+    real(dp) :: miss, wide_miss   ! how many times too large the norms are for the nearer rule
 
     call judge_track(track, estimates, tolerances, has_center, narrow_allowance, miss)
     if (miss <= 1) return
-    if (obstacle /= status_running) then
-      track%status = obstacle
+    if (reason_to_stop /= status_running) then
+      track%status = reason_to_stop
       return
     end if
     if (miss >= progress*check%last_miss .and. track%norms%normr >= progress*check%last_normr) then

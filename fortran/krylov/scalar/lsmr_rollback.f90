@@ -1,24 +1,24 @@
-! Keeps x out of the null space.
+! Keeps x out of the null space, by saving a rollback iterate.
 !
 ! Rounding turns a zero singular value into a tiny one. An iteration that is driven past the level
 ! of its rounding errors finds that value, and x grows along the null space while the recurrences
-! report a gain. So an iterate is put aside each time that the gradient halves near that level.
-! If the true residual does not show the gain at the end, the solve goes back to it.
+! report a smaller r. So an iterate is saved each time that the gradient halves near that level. If
+! the true residual is not smaller at the end, the solve goes back to it.
 module lsmr_rollback
   use lsmr_kinds, only: dp
   use lsmr_sigma_min, only: error_bound
   use lsmr_targets, only: solve_sizes, rounding_scale
   implicit none
   private
-  public :: doubtful_level, needs_rollback_point, is_doubtful, must_roll_back
+  public :: noise_level, needs_rollback_point, is_doubtful, must_roll_back
 
 contains
 
   ! Relative to |A P|, gradients and singular values below this may be rounding errors.
-  pure real(dp) function doubtful_level(epsilon, noise)
+  pure real(dp) function noise_level(epsilon, noise)
     real(dp), intent(in) :: epsilon, noise
-    doubtful_level = min(max(1.0e-9_dp, 2.0e4_dp*epsilon, 1.0e3_dp*noise), 0.1_dp)
-  end function doubtful_level
+    noise_level = min(max(1.0e-9_dp, 2.0e4_dp*epsilon, 1.0e3_dp*noise), 0.1_dp)
+  end function noise_level
 
   ! normar is LSMR's, which falls steadily.
   pure logical function needs_rollback_point(bound, sizes, normar)
@@ -28,7 +28,7 @@ contains
     real(dp), parameter :: true_gain = 100   ! in rounding errors of r
     real(dp) :: level
 
-    level = doubtful_level(sizes%epsilon, sizes%noise)
+    level = noise_level(sizes%epsilon, sizes%noise)
     needs_rollback_point = normar <= bound%rollback%normar/2 &
       .and. (normar <= level*sizes%norm_ap*bound%normr .or. bound%normr <= level*sizes%normb)
     if (.not. (needs_rollback_point .and. is_doubtful(bound, sizes))) return
@@ -42,7 +42,7 @@ contains
   pure logical function is_doubtful(bound, sizes)
     type(error_bound), intent(in) :: bound
     type(solve_sizes), intent(in) :: sizes
-    is_doubtful = sqrt(bound%y_squares)*doubtful_level(sizes%epsilon, sizes%noise)*sizes%peak_ap > 1
+    is_doubtful = sqrt(bound%y_squares)*noise_level(sizes%epsilon, sizes%noise)*sizes%norm2_ap > 1
   end function is_doubtful
 
   ! sizes%normx and true_normr have been recomputed from x.
@@ -50,11 +50,13 @@ contains
     type(error_bound), intent(in) :: bound
     type(solve_sizes), intent(in) :: sizes
     real(dp), intent(in) :: true_normr
+    real(dp), parameter :: least_growth = 1.0001_dp, rounding_margin = 16   ! of |x|, and of |r|^2
     real(dp) :: before
 
     before = bound%rollback%normr**2
     must_roll_back = bound%rollback%is_set .and. is_doubtful(bound, sizes) &
-      .and. sizes%normx > 1.0001_dp*bound%rollback%normx &
-      .and. before - true_normr**2 < (before - bound%normr**2)/2 + 16*sizes%epsilon*before
+      .and. sizes%normx > least_growth*bound%rollback%normx &
+      .and. before - true_normr**2 < (before - bound%normr**2)/2 &
+      + rounding_margin*sizes%epsilon*before
   end function must_roll_back
 end module lsmr_rollback

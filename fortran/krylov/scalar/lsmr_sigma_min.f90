@@ -1,7 +1,7 @@
-! What the recurrences say about the error e = x - x* of a track.
-!
-! With R_k from step 5, sigma = sigma_min(R_k) falls to the smallest singular value of A P that
-! the iteration has met. Then |A e| <= |P^H A^H r| / sigma, and |A e| <= |r| in any case.
+! Estimates the smallest singular value of A P, and so bounds the error e = x - x* of a track. This
+! is incremental condition estimation (Bischof, 1990), in the form that estimates the norm of R_k^-1
+! (Duff and Voemel, 2002), with R_k from step 5. sigma falls to the smallest singular value that the
+! iteration has met. Then |A e| <= |P^H A^H r| / sigma, and |A e| <= |r| in any case.
 module lsmr_sigma_min
   use lsmr_kinds, only: dp, i8
   implicit none
@@ -16,8 +16,8 @@ module lsmr_sigma_min
 
   type, public :: error_bound
     real(dp) :: sigma = huge(1.0_dp)   ! over all cycles
-    real(dp) :: normar = 0, first_normar = 0, normr = 0   ! of A P: now, and when the run began
-    real(dp) :: miss = 1               ! the factor between the track and its aim
+    real(dp) :: normar = 0, first_normar = 0, normr = 0   ! of A P: now, and when the solve began
+    real(dp) :: miss = 1               ! the estimated error over the accuracy target
     integer(i8) :: met_at = 0          ! the iteration at which the rules first held
     integer :: accurate_for = 0        ! iterations in a row
     logical :: is_at_noise = .false.   ! what the next step meets is a rounding error
@@ -50,19 +50,19 @@ contains
     type(error_bound), intent(inout) :: bound
     real(dp), intent(in) :: rho, next_theta
     real(dp), parameter :: vast = 1.0e140_dp
-    real(dp) :: dot, half_gap, radius, y_share
+    real(dp) :: dot, half_gap, radius, y_weight
 
     dot = -(bound%theta/rho)*bound%y_dot_w
     bound%w_squares = min((bound%theta**2*bound%w_squares + 1)/rho**2, vast)
     bound%theta = next_theta
     half_gap = (bound%y_squares - bound%w_squares)/2
     radius = sqrt(half_gap**2 + min(dot**2, vast**2))
-    y_share = 0.5_dp
-    if (radius > 0) y_share = (1 + half_gap/radius)/2
+    y_weight = 0.5_dp
+    if (radius > 0) y_weight = (1 + half_gap/radius)/2
     bound%y_squares = min(bound%w_squares + half_gap + radius, vast)
-    bound%y_dot_w = sqrt(max(y_share, 0.0_dp))*dot &
-      + sign(sqrt(max(1 - y_share, 0.0_dp)), dot)*bound%w_squares
-    if (.not. bound%is_at_noise) bound%sigma = min(bound%sigma, 1/sqrt(max(bound%y_squares, &
-      1/vast)))
+    bound%y_dot_w = sqrt(max(y_weight, 0.0_dp))*dot &
+      + sign(sqrt(max(1 - y_weight, 0.0_dp)), dot)*bound%w_squares
+    if (bound%is_at_noise) return
+    bound%sigma = min(bound%sigma, 1/sqrt(max(bound%y_squares, 1/vast)))
   end subroutine extend_bound
 end module lsmr_sigma_min

@@ -1,4 +1,4 @@
-! The stopping rules of section 3.6, and the judgement of recomputed norms at exit.
+! The stopping rules of section 3.6, and their form for the true-residual check.
 module lsmr_stopping
   use lsmr_kinds, only: dp
   use lsmr_settings, only: lsmr_tolerances, status_running, status_start_is_solution, &
@@ -25,8 +25,8 @@ contains
       .or. status == status_solved .or. status == status_solved_to_precision
   end function is_converged
 
-  ! The first of S1, S2, S3 and their machine-precision forms that holds. A margin below 1 aims
-  ! that far inside S1 and S2.
+  ! The first of S1, S2, S3 and their machine-precision forms that holds. A margin below 1
+  ! tightens S1 and S2 by that ratio.
   pure integer function stop_reason(norms, normb, tol, margin)
     type(lsmr_norms), intent(in) :: norms
     real(dp), intent(in) :: normb, margin
@@ -72,8 +72,8 @@ contains
     if (of_ap%normar <= noise*of_ap%norma*of_ap%normr) reason = status_least_squares_precision
   end function preconditioned_stop_reason
 
-  ! By what factor recomputed norms miss the nearer of S1 and S2; at most 1 if they bear the stop
-  ! out. status moves to the other rule if only that one holds.
+  ! How many times too large recomputed norms are for the nearer of S1 and S2; at most 1 if they
+  ! confirm the stop. status moves to the other rule if only that one holds.
   pure subroutine judge(norms, normb, tol, r_noise, ar_noise, status, miss)
     type(lsmr_norms), intent(in) :: norms
     real(dp), intent(in) :: normb

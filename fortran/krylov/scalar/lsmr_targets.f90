@@ -1,4 +1,4 @@
-! What a run may be asked for beyond the stopping rules, and the tests for that.
+! Accuracy targets: what an inner solve may be asked for beyond the stopping rules, and the tests.
 !
 ! D is the diagonal of the column norms of 2^-power [R A; D], and |x|_D is |D x| in the units of r.
 module lsmr_targets
@@ -11,14 +11,15 @@ module lsmr_targets
   public :: sigma_of, fit_of, truncation, is_unexplained, is_accurate, wants_more, ends_null_solve
   public :: rounding_scale
 
-  ! The rules alone; an accurate x; the same from an x that may be accurate already, so that the
-  ! change measures its error; or, with b = 0, whatever part of x0 lies in the null space.
-  integer, parameter, public :: target_rules = 0, target_accuracy = 1, target_refinement = 2, target_null_vector = 3
-  integer, parameter, public :: target_face = 4   ! a step within bounds, which its caller ends
+  integer, parameter, public :: target_rules = 0         ! the stopping rules alone
+  integer, parameter, public :: target_accuracy = 1      ! an accurate x
+  integer, parameter, public :: target_refinement = 2    ! a step that measures the error of x0
+  integer, parameter, public :: target_null_vector = 3   ! with b = 0, x0's part in the null space
+  integer, parameter, public :: target_face = 4          ! a step within bounds; its caller ends it
 
   ! A residual counts as the least if the part of it that could still go is this small, and its
   ! gradient as small as rule S2 asks by default.
-  real(dp), parameter :: removable_share = 1.0e-3_dp, least_slope = 1.0e-8_dp
+  real(dp), parameter :: removable_fraction = 1.0e-3_dp, least_slope = 1.0e-8_dp
 
   ! A gradient can be small because its singular values are. The next steps show that.
   integer, parameter :: confirmations = 3
@@ -28,23 +29,23 @@ module lsmr_targets
 
   type, public :: accuracy_target
     integer :: kind = target_rules
-    real(dp) :: goal = 0        ! for the relative error in x; or the |x|_D at which x is gone
+    real(dp) :: goal = 0        ! for the relative error in x; or the |x|_D at which x counts as 0
     integer :: power = 0
     logical :: is_scaled = .false.   ! most singular values of 2^-power A P are near 1
-    logical :: may_settle = .false.   ! a probe may end once x is within the goal of its limit
-    logical :: is_certified = .false.   ! nothing can lie below `sigma`
+    logical :: may_settle = .false.   ! a null-vector solve may end within the goal of its limit
+    logical :: is_certified = .false.   ! no singular value lies below `sigma`
     ! Of 2^-power A P: a value that the smallest singular value does not exceed, and the length of
     ! the shortest column. The latter is 0 unless the rules must hold column by column.
     real(dp) :: sigma = huge(1.0_dp), least_column = 0
     real(dp) :: gain = 1, plain_gain = 1   ! |D P| and |P|
     real(dp) :: least_norm = 1, most_norm = 0, frobenius = 0   ! of D; the last two 0 if unknown
-    integer(i8) :: free_iterations = 0, limit = huge(1_i8)   ! iterations: beyond patience, and in all
+    integer(i8) :: free_iterations = 0, limit = huge(1_i8)   ! beyond effort_factor, and in all
   end type accuracy_target
 
-  ! A run's sizes, in the units of its scaled problem.
+  ! A solve's norms, in the units of its scaled problem.
   type, public :: solve_sizes
     real(dp) :: normx = 0, weighted_x = 0   ! the latter is 0 if it is not followed
-    real(dp) :: normb = 0, norm_ap = 0, peak_a = 0, peak_ap = 0
+    real(dp) :: normb = 0, norm_ap = 0, norm2_a = 0, norm2_ap = 0   ! |A P|_F, |A|_2, |A P|_2
     real(dp) :: a_unit = 1, ap_unit = 1     ! its A and A P, over 2^-power A and 2^-power A P
     real(dp) :: least_sigma = 0             ! what damping guarantees
     real(dp) :: epsilon = 0
@@ -53,7 +54,7 @@ module lsmr_targets
 
 contains
 
-  ! A correction begins in rounding errors, where what it meets proves nothing.
+  ! Iterative refinement starts from rounding errors, so its own estimate of sigma is not used.
   pure real(dp) function sigma_of(target, bound, sizes) result(sigma)
     type(accuracy_target), intent(in) :: target
     type(error_bound), intent(in) :: bound
@@ -88,7 +89,7 @@ contains
   ! What rounding puts into r is about epsilon times this.
   pure real(dp) function rounding_scale(sizes)
     type(solve_sizes), intent(in) :: sizes
-    rounding_scale = merge(sizes%weighted_x, sizes%peak_a*sizes%normx, sizes%weighted_x > 0)
+    rounding_scale = merge(sizes%weighted_x, sizes%norm2_a*sizes%normx, sizes%weighted_x > 0)
   end function rounding_scale
 
   ! Whether r could still fall: a large x or b must not hide that.
@@ -98,9 +99,10 @@ contains
     type(solve_sizes), intent(in) :: sizes
     real(dp), intent(in) :: roundoff
 
-    is_unexplained = bound%normr > 8*roundoff*(sizes%normb + rounding_scale(sizes)) .and. (bound%normar &
-      > max(least_slope, sizes%noise, roundoff)*sizes%norm_ap*bound%normr .and. .not. target%is_certified &
-      .or. fit_of(target, bound, sizes) > max(removable_share, 30*sqrt(roundoff))*bound%normr)
+    is_unexplained = bound%normr > 8*roundoff*(sizes%normb + rounding_scale(sizes)) &
+      .and. (bound%normar > max(least_slope, sizes%noise, roundoff)*sizes%norm_ap*bound%normr &
+      .and. .not. target%is_certified &
+      .or. fit_of(target, bound, sizes) > max(removable_fraction, 30*sqrt(roundoff))*bound%normr)
   end function is_unexplained
 
   pure logical function is_accurate(target, bound, sizes, roundoff)
@@ -113,27 +115,26 @@ contains
     if (is_accurate) is_accurate = .not. is_unexplained(target, bound, sizes, roundoff)
   end function is_accurate
 
-  ! The rules hold. Whether the run should go on all the same.
+  ! The rules hold. Whether the solve should go on all the same.
   pure logical function wants_more(target, bound, sizes, tol, iterations)
     type(accuracy_target), intent(in) :: target
     type(error_bound), intent(in) :: bound
     type(solve_sizes), intent(in) :: sizes
     type(lsmr_tolerances), intent(in) :: tol
     integer(i8), intent(in) :: iterations
-    real(dp) :: rounding
 
     wants_more = .false.
     if (iterations >= target%limit .or. bound%normar == 0) return
     if (bound%normar <= sizes%noise*sizes%norm_ap*bound%normr) return
     if (target%kind == target_refinement) then
       wants_more = truncation(target, bound, sizes) > target%goal .and. bound%normar &
-        > 0.1_dp*(sigma_of(target, bound, sizes)/sizes%peak_ap)**2*bound%first_normar
+        > 0.1_dp*(sigma_of(target, bound, sizes)/sizes%norm2_ap)**2*bound%first_normar
       return
     end if
 
-    rounding = tol%roundoff*(sizes%normb + rounding_scale(sizes))
-    if (iterations >= effort_factor*bound%met_at + target%free_iterations .or. bound%normr <= rounding) return
-    if (bound%normar <= tol%roundoff*min(sizes%peak_ap, 1.0e3_dp*sigma_of(target, bound, sizes)) &
+    if (iterations >= effort_factor*bound%met_at + target%free_iterations) return
+    if (bound%normr <= tol%roundoff*(sizes%normb + rounding_scale(sizes))) return
+    if (bound%normar <= tol%roundoff*min(sizes%norm2_ap, 1.0e3_dp*sigma_of(target, bound, sizes)) &
       *bound%normr) return
     if (target%least_column > 0) then
       wants_more = bound%normar > tol%atol*target%least_column*sizes%ap_unit*bound%normr &
@@ -144,7 +145,7 @@ contains
     wants_more = bound%accurate_for < merge(1, confirmations, target%is_certified)
   end function wants_more
 
-  ! Whether x is gone, or r is down to the rounding errors of the x that the run began with.
+  ! Whether x has vanished, or r is down to the rounding errors of the x that the solve began with.
   pure logical function ends_null_solve(target, bound, sizes, start_norm)
     type(accuracy_target), intent(in) :: target
     type(error_bound), intent(in) :: bound
@@ -154,7 +155,8 @@ contains
     ends_null_solve = rounding_scale(sizes) <= target%goal*start_norm &
       .or. bound%normr <= zero_threshold(sizes%epsilon)/4*start_norm &
       .or. bound%normar <= max(sizes%noise, sizes%epsilon)*sizes%norm_ap*bound%normr
-    if (target%may_settle .and. .not. ends_null_solve) ends_null_solve = fit_of(target, bound, sizes)*target%gain &
-      *sizes%ap_unit <= target%goal*start_norm*sigma_of(target, bound, sizes)
+    if (ends_null_solve .or. .not. target%may_settle) return
+    ends_null_solve = fit_of(target, bound, sizes)*target%gain*sizes%ap_unit &
+      <= target%goal*start_norm*sigma_of(target, bound, sizes)
   end function ends_null_solve
 end module lsmr_targets

@@ -17,7 +17,7 @@ module lsmr_tracks
     type(lsmr_norms) :: norms
     real(dp) :: misfit = 0               ! |b - A x| without the damping term, if verified
     real(dp) :: error = huge(1.0_dp)     ! a plan's estimate of the relative error in x
-    integer :: error_source = 0                 ! why that is large; see lsmr_plan_settings
+    integer :: error_source = 0          ! why that is large; see lsmr_plan_settings
     real(dp) :: lambda = 0               ! damp, scaled
     real(dp) :: earlier_conda = 1        ! the estimate when this cycle began
     real(dp) :: inverse_squares = 0      ! LSQR's estimate of |A^+|_F^2
