@@ -14,7 +14,7 @@ module lsmr_run_tables
   integer, parameter, public :: run_index_at = 6, run_value_at = 7
   integer, parameter, public :: run_low = 8, run_high = 9   ! the columns that its window touches
   integer, parameter, public :: run_work_before = 10
-  integer, parameter, public :: run_step = 11       ! 2 if loose rows index a woven copy, else 1
+  integer, parameter, public :: run_step = 11       ! 2 if v and w are interleaved for it, else 1
   integer, parameter, public :: run_fields = 11
 
   ! Each kind is described with its kernel.
