@@ -24,7 +24,7 @@ contains
     length = next
   end subroutine append_unseen
 
-  ! Moves the `keep` items of largest size to the front, by repeated partition.
+  ! Moves the `keep` items of largest size to the front, by quickselect (Hoare, 1961).
   pure subroutine keep_largest(count, keep, sizes, items)
     integer(i4), intent(in) :: count, keep
     real(dp), intent(inout) :: sizes(count)
