@@ -45,9 +45,10 @@ contains
       integer(i8) :: most_edges
       integer(i4) :: j
 
-      call find_supervariables(n, whole%starts, whole%lists, w(:, 1), w(:, 2), w(:, 3), reduced%next_merged)
-      call eliminate_early(n, whole%starts, whole%lists, reduced%next_merged, w(:, 1), order, counts, reduced%eliminated, &
-        most_edges)
+      call find_supervariables(n, whole%starts, whole%lists, w(:, 1), w(:, 2), w(:, 3), &
+        reduced%next_merged)
+      call eliminate_early(n, whole%starts, whole%lists, reduced%next_merged, w(:, 1), order, &
+        counts, reduced%eliminated, most_edges)
       reduced%graph%n = count(w(1:n, 1) > 0)
       most_edges = min(most_edges, int(reduced%graph%n, i8)**2)
       call obtain(reduced%sizes, reduced%graph%n + 1_i8, failed)
@@ -63,8 +64,8 @@ contains
         reduced%leaders(reduced%graph%n) = j
         w(j, 1) = reduced%graph%n
       end do
-      call list_reduced_edges(reduced%graph%n, whole%starts, whole%lists, w(:, 1), reduced%leaders, w(:, 2), &
-        reduced%graph%starts, reduced%graph%lists)
+      call list_edges(reduced%graph%n, whole%starts, whole%lists, w(:, 1), &
+        reduced%leaders, w(:, 2), reduced%graph%starts, reduced%graph%lists)
     end subroutine reduce
   end subroutine reduce_graph
 
@@ -110,7 +111,8 @@ contains
   end subroutine find_supervariables
 
   ! Orders the vertices that go first, and sets their sizes to -1. Bounds the edges that are left.
-  pure subroutine eliminate_early(n, starts, lists, next_merged, sizes, order, counts, eliminated, most_edges)
+  pure subroutine eliminate_early(n, starts, lists, next_merged, sizes, order, counts, eliminated, &
+      most_edges)
     integer(i4), intent(in) :: n, lists(*), next_merged(n)
     integer(i8), intent(in) :: starts(n + 1)
     integer(i4), intent(inout) :: sizes(0:n), order(n), counts(n)
@@ -149,7 +151,7 @@ contains
     end do
   end subroutine eliminate_early
 
-  pure subroutine list_reduced_edges(n, whole_starts, whole_lists, place, leaders, marks, starts, lists)
+  pure subroutine list_edges(n, whole_starts, whole_lists, place, leaders, marks, starts, lists)
     integer(i4), intent(in) :: n, whole_lists(*), place(0:*), leaders(n)
     integer(i8), intent(in) :: whole_starts(*)
     integer(i4), intent(out) :: marks(-1:n)
@@ -180,7 +182,7 @@ contains
       end do
     end do
     starts(n + 1) = next
-  end subroutine list_reduced_edges
+  end subroutine list_edges
 
   ! Completes order and counts from the reduced graph's, which omit a vertex's own supervariable.
   pure subroutine expand_order(reduced, reduced_order, reduced_counts, order, counts)

@@ -7,8 +7,8 @@ module lsmr_convergence_test
   use lsmr_norm_estimates, only: norm_estimates, capped
   use lsmr_tracks, only: lsmr_track
   use lsmr_sigma_min, only: extend_bound
-  use lsmr_targets, only: accuracy_target, solve_sizes, target_rules, target_null_vector, truncation, is_accurate, &
-    wants_more, ends_null_solve
+  use lsmr_targets, only: accuracy_target, solve_sizes, target_rules, target_null_vector, &
+    truncation, is_accurate, wants_more, ends_null_solve
   implicit none
   private
   public :: test_convergence, test_target
@@ -49,8 +49,8 @@ contains
       of_ap = lsmr_norms(tested%normr, merge(track%recurrence%lsqr_normar, &
         track%recurrence%lsmr_normar, options%method == method_lsqr), &
         sqrt(estimates%ap%squares), tested%conda, estimates%normb/sqrt(estimates%ap%peak))
-      track%status = preconditioned_stop_reason(tested, of_ap, estimates%normb, options%tolerances, &
-        margin, noise)
+      track%status = preconditioned_stop_reason(tested, of_ap, estimates%normb, &
+        options%tolerances, margin, noise)
     else
       track%status = stop_reason(tested, estimates%normb, options%tolerances, margin)
     end if
@@ -60,7 +60,7 @@ contains
     if (.not. (tested%normr + tested%normx <= huge(margin))) track%status = status_not_finite
   end subroutine test_convergence
 
-  ! Updates the error estimate, and lets the accuracy target overrule the status that the rules gave.
+  ! Updates the error estimate, and lets the accuracy target overrule the stopping rules.
   pure subroutine test_target(track, target, sizes, options, start_norm)
     type(lsmr_track), intent(inout) :: track
     type(accuracy_target), intent(in) :: target

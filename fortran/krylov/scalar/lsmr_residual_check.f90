@@ -30,19 +30,19 @@ module lsmr_residual_check
 contains
 
   ! Confirms a converged status, or changes it: to running if the solve should go on from x.
-  pure subroutine check_true_residual(check, track, estimates, tolerances, has_center, reason_to_stop)
+  pure subroutine check_true_residual(check, track, estimates, tolerances, has_center, halt_status)
     type(residual_check), intent(inout) :: check
     type(lsmr_track), intent(inout) :: track
     type(norm_estimates), intent(in) :: estimates
     type(lsmr_tolerances), intent(in) :: tolerances
     logical, intent(in) :: has_center
-    integer, intent(in) :: reason_to_stop   ! the status of a solve that may not go on; else running
+    integer, intent(in) :: halt_status   ! the status of a solve that may not go on; else running
     real(dp) :: miss, wide_miss   ! how many times too large the norms are for the nearer rule
 
     call judge_track(track, estimates, tolerances, has_center, narrow_allowance, miss)
     if (miss <= 1) return
-    if (reason_to_stop /= status_running) then
-      track%status = reason_to_stop
+    if (halt_status /= status_running) then
+      track%status = halt_status
       return
     end if
     if (miss >= progress*check%last_miss .and. track%norms%normr >= progress*check%last_normr) then
