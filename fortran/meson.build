@@ -2,18 +2,19 @@
 # that Meson can order their modules, and naming them here makes it do so again when one changes.
 expander = find_program('../tools/expand_templates.py')
 templates = files(run_command(expander, '--list', check: true).stdout().splitlines())
-expanded = run_command(
+expansion = run_command(
   expander,
   '--fypp', fypp.full_path(),
   '--out', meson.current_build_dir() / 'expanded',
   openmp.found() ? [] : '--serial',
   templates,
-  check: true,
-).stdout().splitlines()
+  check: false,
+)
+assert(expansion.returncode() == 0, expansion.stderr())
 
 core_sources = []
 entry_sources = []
-foreach path : expanded
+foreach path : expansion.stdout().splitlines()
   if path.endswith('.pyf')
     signatures = files(path)
   elif path.endswith('_entries.f90') or path.endswith('lsmr_handles.f90')

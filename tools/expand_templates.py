@@ -26,7 +26,11 @@ def expand(template: Path, folder: Path, command: list[str], includes_changed: i
     key = repr((command, includes_changed, sorted(path.stat().st_mtime_ns for path in inputs)))
     stamp = output.with_suffix(".stamp")
     if not (output.exists() and stamp.exists() and stamp.read_text() == key):
-        text = subprocess.check_output([*command, *["-DSIGNATURES"] * is_signature, template])
+        arguments = [*command, *["-DSIGNATURES"] * is_signature, str(template)]
+        done = subprocess.run(arguments, stdout=subprocess.PIPE)
+        if done.returncode:
+            raise SystemExit(f"fypp could not expand {template}")
+        text = done.stdout
         if not output.exists() or output.read_bytes() != text:
             output.write_bytes(text)
         stamp.write_text(key)
