@@ -6,7 +6,8 @@ module lsmr_planning
     request_reduce, request_pause, request_yield, request_total, request_largest
   use lsmr_plan_settings, only: lsmr_choices, precondition_none, precondition_columns, &
     precondition_cholesky, precondition_auto, precondition_caller, precondition_shortest, &
-    end_by_rules, end_by_columns, end_when_accurate, end_by_both
+    end_by_rules, end_by_columns, end_when_accurate, end_by_both, lsmr_report
+  use lsmr_keywords, only: lsmr_keyword_choices
   use lsmr_stopping, only: lsmr_norms, is_converged
   use lsmr_tracks, only: lsmr_track
   use lsmr_plans_s, only: lsmr_plan_s => lsmr_plan

@@ -1,14 +1,18 @@
-! What a caller can ask of a plan, and what a failed job can blame.
+! What a caller can ask of a plan, what a job reports, and what a failed job can blame.
 module lsmr_plan_settings
-  use lsmr_kinds, only: dp
-  use lsmr_settings, only: lsmr_options
+  use lsmr_kinds, only: dp, i8
+  use lsmr_settings, only: lsmr_options, status_no_memory
   implicit none
   private
+  public :: note_no_memory
+
+  ! For a choice that the rule of lsmr_keywords is to make.
+  integer, parameter, public :: left_out = -1
 
   integer, parameter, public :: precondition_none = 0, precondition_columns = 1
   integer, parameter, public :: precondition_cholesky = 2, precondition_auto = 3
   integer, parameter, public :: precondition_caller = 4   ! by request_pv and request_ptv
-  integer, parameter, public :: precondition_shortest = 5
+  integer, parameter, public :: precondition_shortest = 5   ! as auto, for the minimum-norm x
 
   integer, parameter, public :: blame_nothing = 0, blame_a = 1, blame_b = 2, blame_x0 = 3
   integer, parameter, public :: blame_center = 4, blame_weights = 5, blame_damp = 6
@@ -23,10 +27,10 @@ module lsmr_plan_settings
   integer, parameter, public :: end_by_rules = 0, end_by_columns = 1, end_when_accurate = 2
   integer, parameter, public :: end_by_both = 3
 
-  ! Why an outcome's error is large: the condition of A; that x may not be the shortest; that the
-  ! effort ran out; or that x is small beside b.
-  integer, parameter, public :: source_condition = 1, source_null_space = 2, source_slow_convergence = 3
-  integer, parameter, public :: source_small_x = 4
+  ! The main source of an outcome's error: the condition of A; that x may not have the minimum
+  ! norm; that the iteration was too slow; or that x is small beside b.
+  integer, parameter, public :: source_condition = 1, source_null_space = 2
+  integer, parameter, public :: source_slow_convergence = 3, source_small_x = 4
 
   type, public :: lsmr_choices
     ! The job sets those options that describe A, P and the sweep.
@@ -40,8 +44,30 @@ module lsmr_plan_settings
     real(dp) :: fill = 64            ! the most entries of a factor, for each entry of A
   end type lsmr_choices
 
+  ! What a job did, for all of its right-hand sides together.
+  type, public :: lsmr_report
+    character(len=32) :: preconditioner = "none"   ! the last one that it used
+    integer(i8) :: products = 0   ! with A or A^H, outside any preconditioner
+    integer(i8) :: nullity = -1   ! of A with its weights and damping; -1 if it is not known
+    integer :: threads = 1        ! the most that worked at once
+    real(dp) :: seconds = 0
+  end type lsmr_report
+
   ! How a job, or the making of a plan, went wrong. status is 0 if it did not.
   type, public :: lsmr_fault
     integer :: status = 0, blame = blame_nothing
   end type lsmr_fault
+
+contains
+
+  ! Records that memory was refused, if it was, unless there is an earlier fault.
+  pure subroutine note_no_memory(fault, failed, blame)
+    type(lsmr_fault), intent(inout) :: fault
+    logical, intent(in) :: failed
+    integer, intent(in), optional :: blame
+
+    if (.not. failed .or. fault%status /= 0) return
+    fault = lsmr_fault(status_no_memory, blame_nothing)
+    if (present(blame)) fault%blame = blame
+  end subroutine note_no_memory
 end module lsmr_plan_settings

@@ -24,6 +24,11 @@ module lsmr_tuning
   ! most_team_loss it uses one thread for a back-off time, which doubles with each new loss.
   real(dp), parameter :: most_team_gain = 0.02_dp, most_team_loss = 0.008_dp
   real(dp), parameter :: shortest_backoff = 0.02_dp, longest_backoff = 0.5_dp
+  ! Threads that lose this many seconds within one turn are competing for the cores, and end it.
+  real(dp), parameter :: tolerated_team_loss = 2.0e-3_dp
+  ! A turn is timed from this many iterations on. The first find the vectors in another core's
+  ! cache.
+  integer(i8), parameter :: fewest_timed_iterations = 6
   ! Threads share one panel of a factor from this many operations in its update or its elimination,
   ! and in a triangular solve from this many entries below its triangle.
   real(dp), parameter :: threaded_update_work = 2.0e4_dp, threaded_elimination_work = 1.0e5_dp
@@ -129,4 +134,170 @@ module lsmr_tuning
   real(dp), parameter :: most_entries_across = 0.05_dp
 
   ! ---- The size of a factor
+  ! In multiples of the entries and columns of A, which count as at least `smallest_problem`.
+
+  real(dp), parameter :: smallest_problem = 1.0e5_dp   ! below this, memory is no concern
+  real(dp), parameter :: most_normal_entries = 32      ! of A^H A, which is otherwise given up
+  real(dp), parameter :: most_incomplete_work = 4000   ! multiplications of an incomplete factor
+  ! Entries of an incomplete factor, if one was asked for and otherwise. A larger one seldom saves
+  ! as much as it adds to each iteration.
+  real(dp), parameter :: requested_incomplete_fill = 16, usual_incomplete_fill = 3
+  ! A^H A counts as full, which saves the ordering, up to this many columns, or if A has more than
+  ! one entry in this many.
+  integer(i8), parameter :: always_dense_columns = 40, dense_one_in = 5
+  ! Columns up to which each thread can afford its own copy of a dense A^H A.
+  integer(i8), parameter :: most_copied_columns = 1024
+
+  ! ---- The convergence forecast
+
+  ! Checkpoints double up to this iteration, where little is known. They then grow by sqrt(2).
+  integer(i8), parameter :: last_doubling = 16
+  ! The decades gained from iteration k to 2k, over those from k/2 to k. A steady rate gives 2. An
+  ! ill-conditioned problem shows 1 at first, but speeds up in the end. So the least value that is
+  ! believed rises, at this slope, once a doubling gains more than `fast_decades`.
+  real(dp), parameter :: least_growth = 1.1_dp, most_growth = 2
+  real(dp), parameter :: growth_per_decade = 2.5_dp, fast_decades = 0.42_dp
+  real(dp), parameter :: slow_decades = 0.55_dp   ! an ill-conditioned doubling gains less
+  ! In multiples of the iterations done. A plateau would forecast any number, and a short forecast
+  ! is as likely to be ended by a sudden drop. An early one may be `long_forecast` iterations.
+  real(dp), parameter :: longest_forecast = 8, doubtful_forecast = 2, long_forecast = 400
+  real(dp), parameter :: block_share = 0.5_dp   ! of an iteration's cost, for a column of a block
+
+  ! ---- The cost model, in ns: a fixed part, and parts for each column, entry or multiplication
+
+  real(dp), parameter :: iteration_ns = 1000, iteration_column_ns = 3, sweep_entry_ns = 0.75_dp
+  ! Beyond the entries that fit the cache, a dense sweep also waits for memory.
+  real(dp), parameter :: cached_entries = 500000, uncached_entry_ns = 0.3_dp
+  real(dp), parameter :: scaling_column_ns = 3, read_entry_ns = 0.9_dp   ! to apply any P
+  real(dp), parameter :: normal_ns = 20000, normal_column_ns = 50, normal_entry_ns = 5
+  real(dp), parameter :: normal_product_ns = 3.5_dp   ! and 1 less where rows repeat a pattern
+  real(dp), parameter :: reduction_ns = 20000, reduction_column_ns = 30, reduction_edge_ns = 6
+  real(dp), parameter :: ordering_scan_ns = 4.5_dp   ! for each list entry that it scans
+  real(dp), parameter :: ordering_column_ns = 250, ordering_edge_ns = 15   ! a guess, beforehand
+  real(dp), parameter :: factor_ns = 100000, factor_column_ns = 200, factor_edge_ns = 8
+  real(dp), parameter :: factor_entry_ns = 8, panel_product_ns = 0.04_dp, solve_entry_ns = 1.5_dp
+  ! An incomplete factor has no dense panels. It takes a few shifts, and may not help at all.
+  real(dp), parameter :: incomplete_entry_ns = 22, incomplete_product_ns = 2, incomplete_tries = 3
+  real(dp), parameter :: multigrid_ns = 200000, multigrid_entry_ns = 50, multigrid_column_ns = 6
+
+  ! ---- The cost model: sizes that it must guess
+
+  ! Iterations that are usual with a complete factor, and with multigrid. With a sketch of s rows,
+  ! each gains a factor sqrt(s / n), so they are `sketch_iterations` over log(s / n).
+  real(dp), parameter :: factor_iterations = 5, multigrid_iterations = 14, sketch_iterations = 35
+  ! k row blocks leave no singular value of A P below 1 / sqrt(k), whatever their signs. A sketch
+  ! with fewer rows for each column converges too slowly.
+  integer, parameter :: most_row_blocks = 16, least_sketch_rows = 8
+  ! A mesh with a separator of w vertices gets about 3 n log(w) + w^2 entries of fill, for 5 n w
+  ! or 2 w^3 multiplications, whichever is more.
+  real(dp), parameter :: mesh_fill = 3, mesh_work = 5, separator_work = 2
+  real(dp), parameter :: usual_degree = 4    ! edges for each vertex, before A^H A is formed
+  real(dp), parameter :: vertex_entries = 4  ! a vertex takes as long in a cycle as this many edges
+  real(dp), parameter :: cycle_passes = 3    ! over the finest level, for all levels together
+  ! If w^3 exceeds this times n^2, a graph keeps its edges as it is coarsened, and costs double.
+  real(dp), parameter :: largest_mesh_separator = 8
+  real(dp), parameter :: jacobian_share = 0.3_dp   ! of rows that repeat a pattern, in a Jacobian
+  integer, parameter :: usual_null_solves = 4   ! to learn a null space of which nothing is known
+
+  ! ---- The choice of a preconditioner
+
+  ! Scaling can lower the condition number by at most the ratio of the largest column norm to the
+  ! least. It needs this ratio, and the second if it must also repay a null-vector solve.
+  real(dp), parameter :: least_spread = 2, least_spread_for_minimum_norm = 16
+  real(dp), parameter :: cheap_factor_iterations = 8   ! a dense factor this cheap is built at once
+  ! Iterations before the forecast is trusted where the structure promises a cheap preconditioner,
+  ! and where it does not.
+  real(dp), parameter :: first_survey = 4, first_speculation = 16
+  ! The rows are surveyed if the whole solve costs this many ns and iterations: fewer if it is slow.
+  real(dp), parameter :: survey_ns = 100000, survey_iterations = 50, slow_survey_iterations = 20
+  ! An analysis may lead nowhere, so it gets a share of the cost so far, and a share of the cost
+  ! that is sure to come. The latter grows with the evidence, by 1 in `share_iterations`.
+  real(dp), parameter :: spent_share = 0.2_dp, least_share = 0.15_dp, most_share = 0.8_dp
+  real(dp), parameter :: share_iterations = 200
+  ! A step must leave room for those after it: all together cost about this many times as much.
+  real(dp), parameter :: normal_multiple = 2.5_dp, reduction_multiple = 3
+  ! Forecasts fall short: by this factor for a graph or a Jacobian that converges slowly, and by
+  ! this share of the cost so far for any solve. They hold for so many iterations with a new P.
+  real(dp), parameter :: slow_underestimate = 3, spent_underestimate = 0.5_dp
+  real(dp), parameter :: steady_iterations = 4*multigrid_iterations
+
+  ! ---- Inner solves
+
+  integer, parameter :: fewest_in_block = 3   ! a block's sweep costs this many single ones
+  ! Entries of vectors beyond which those of one solve still fit the cache, and a block's do not.
+  integer(i8), parameter :: long_vectors = 500000
+  ! Iterations in which a layout pays for itself: for short rows, for others, and if A must be
+  ! turned. It is built after nearly half as many, which bounds the loss if the solve then ends.
+  integer(i8), parameter :: short_row_repayment = 6, long_row_repayment = 12, &
+    transpose_repayment = 4
+  integer(i8), parameter :: short_row_entries = 8   ! in the mean
+  integer(i8), parameter :: layout_maxiter = 25, transpose_maxiter = 8   ! fewer could not repay it
+  integer(i8), parameter :: longest_cached_column = 30000   ! entries of a dense A
+  ! Passing an entry of v and of w between cores costs as much as sweeping this many of A. Longer
+  ! vectors than `short_vector` repay that, since threads share the work on them too.
+  integer(i8), parameter :: exchange_work = 6, short_vector = 25000
+  ! A copy of A without some columns must have at most this percentage of the work, and be this
+  ! large, to repay its making.
+  integer(i8), parameter :: subset_percent = 60, smallest_subset = 100000
+  ! Reorthogonalising a vector costs as much as sweeping this many entries of A for each of its own.
+  integer(i8), parameter :: basis_work_per_entry = 64
+  ! Products that give an operator's column norms to about 12%. Half as many show whether they
+  ! differ.
+  integer, parameter :: column_samples = 32
+  ! Work that may not help can always take this many iterations, and as many more as visit
+  ! `free_work` entries, which no one notices, up to so many for each column.
+  integer(i8), parameter :: least_free_iterations = 50, free_work = 50000000
+  integer(i8), parameter :: free_iterations_per_column = 20
+  ! In that count, the entries that an iteration visits for each row or column, and besides.
+  integer(i8), parameter :: vector_work = 10, iteration_work = 1000
+
+  ! ---- Accuracy control
+
+  integer, parameter :: most_refinements = 8   ! steps; each that helps at least halves the error
+  ! Up to this many rows or columns, a null-vector solve costs so little that it is always made.
+  integer(i8), parameter :: always_tested_size = 100
+  ! Null-vector solves may take this many times the allowance of one. A factor may replace them at
+  ! this many times their cost so far, since without one each further solve costs as much.
+  integer(i8), parameter :: null_space_allowances = 8, factor_for_null_solves = 6
+  ! The ratio of column norms up to which the columns of the null space get one common scale, which
+  ! slows the iteration: in any case, and if that saves more than one null-vector solve.
+  real(dp), parameter :: mild_spread = 8, bearable_spread = 1000
+  ! A solve that misses the goal may spend on a factor this many times its iterations, and the ns
+  ! that anyone would wait for the right answer.
+  integer(i8), parameter :: fallback_multiple = 4
+  real(dp), parameter :: fallback_ns = 1.0e9_dp
+  ! Null vectors from dummies: the covariates that are tried, at a pass over A each; and the
+  ! multiplications for making them orthogonal, in all and for each entry of A (a few iterations).
+  integer, parameter :: most_covariates = 64
+  real(dp), parameter :: dummy_work = 1.0e6_dp, dummy_work_per_entry = 30
+
+  ! ---- Bounds
+
+  ! An inner solve ends when its gradient has fallen to this share: while the active set still
+  ! changes, so that more would be wasted, and once it does not.
+  real(dp), parameter :: rough_share = 0.1_dp, fine_share = 1.0e-6_dp
+  real(dp), parameter :: goal_share = 0.7_dp   ! of what ends the solve, is low enough
+  ! After a shortened step, entries are freed only once the others have this share of the gradient.
+  real(dp), parameter :: solved_free_share = 0.01_dp
+  ! A failed trial multiplies the step by a factor in this range, or by the last if it shows no
+  ! slope.
+  real(dp), parameter :: most_shortening = 0.05_dp, least_shortening = 0.5_dp, &
+    blind_shortening = 0.2_dp
+  ! Iterations for which an inner solve may leave the bounds: with scaled columns, and with an old
+  ! factor.
+  integer(i8), parameter :: shortest_solve = 3, shortest_factored_solve = 12
+  ! Short solves never meet the small singular values. So after this many iterations in all, they
+  ! grow by one iteration in `lengthen_every`.
+  integer(i8), parameter :: lengthen_after = 500, lengthen_every = 16
+  ! A factor may always cost these ns. If it is too dear, the next try waits this many times as
+  ! long, and at least so many iterations. If it is built, the wait is divided by the last number.
+  real(dp), parameter :: free_factor_ns = 4.0e5_dp
+  integer(i8), parameter :: wait_growth = 3, shortest_wait = 32, wait_divisor = 40
+
+  ! ---- Variances
+
+  ! Up to the first number of columns, a solve for each is cheaper than a selected inverse. Up to
+  ! the second it is bearable, where the factor fails. They are solved for in batches, to bound the
+  ! memory.
+  integer, parameter :: few_variances = 8, most_solved_variances = 500, variance_batch = 32
 end module lsmr_tuning

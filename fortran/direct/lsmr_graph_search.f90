@@ -13,7 +13,7 @@ module lsmr_graph_search
   type, public :: graph_search
     integer(i4) :: hubs = 0
     integer(i4) :: widest = 0   ! the most vertices at one distance, which form a separator
-    integer(i4), pointer :: reached(:) => null()   ! 1, or 0 for a hub
+    integer(i4), pointer :: non_hub(:) => null()   ! 1, or 0 for a hub
     ! For each vertex, in the order of the search: its parent, or 0, and the edge from that.
     integer(i4), pointer :: links(:) => null()
   end type graph_search
@@ -28,31 +28,31 @@ contains
 
     nullify(queue)
     call obtain(queue, graph%n + 1_i8, failed)
-    call obtain(search%reached, int(graph%n, i8), failed)
+    call obtain(search%non_hub, int(graph%n, i8), failed)
     call obtain(search%links, 2*(graph%n + 1_i8), failed)
-    if (.not. failed) call visit(graph%n, graph%starts, graph%lists, queue, search%reached, &
+    if (.not. failed) call visit(graph%n, graph%starts, graph%lists, queue, search%non_hub, &
       search%links)
     call release(queue)
 
   contains
 
-    subroutine visit(n, starts, lists, order, reached, links)
+    subroutine visit(n, starts, lists, order, non_hub, links)
       integer(i4), intent(in) :: n, lists(*)
       integer(i8), intent(in) :: starts(n + 1)
-      integer(i4), intent(out) :: order(n), reached(n), links(2, n)
+      integer(i4), intent(out) :: order(n), non_hub(n), links(2, n)
       integer(i4) :: root, done, found, front, i, k, width, few
 
-      reached = merge(0, -1, starts(2:) - starts(:n) > max(n/search_hub_one_in, search_hub_degree))
-      search%hubs = count(reached == 0)
+      non_hub = merge(0, -1, starts(2:) - starts(:n) > max(n/search_hub_one_in, search_hub_degree))
+      search%hubs = count(non_hub == 0)
       done = 0
       few = int(4*starts(n + 1)/(5_i8*n + 1) + 1, i4)
       found = 0
       do root = 1, n
-        if (reached(root) >= 0) cycle
+        if (non_hub(root) >= 0) cycle
         found = found + 1
         order(found) = root
         links(:, found) = 0
-        reached(root) = 1
+        non_hub(root) = 1
         front = done
         do while (done < found)
           if (done == front) then
@@ -66,8 +66,8 @@ contains
           search%widest = max(search%widest, width)
           call prefetch(lists(starts(order(min(done + steps_ahead, found)))))
           do k = int(starts(i), i4), int(starts(i + 1) - 1, i4)
-            if (reached(lists(k)) >= 0) cycle
-            reached(lists(k)) = 1
+            if (non_hub(lists(k)) >= 0) cycle
+            non_hub(lists(k)) = 1
             found = found + 1
             order(found) = lists(k)
             links(:, found) = (/ i, k /)
@@ -80,7 +80,7 @@ contains
   subroutine discard_search(search)
     type(graph_search), intent(inout) :: search
 
-    call release(search%reached)
+    call release(search%non_hub)
     call release(search%links)
   end subroutine discard_search
 end module lsmr_graph_search

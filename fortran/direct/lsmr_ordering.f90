@@ -12,7 +12,7 @@ module lsmr_ordering
 
   ! The reduced graph, and its elimination as far as it has come.
   type, public :: ordering
-    type(reduced_graph) :: core
+    type(reduced_graph) :: reduced
     integer(i4), pointer :: order(:) => null(), counts(:) => null()
     type(elimination) :: elimination
   end type ordering
@@ -25,9 +25,9 @@ contains
     integer(i4), intent(inout) :: order(graph%n), counts(graph%n)
     logical, intent(inout) :: failed
 
-    call reduce_graph(graph, state%core, order, counts, failed)
-    call obtain(state%order, state%core%graph%n + 1_i8, failed)
-    call obtain(state%counts, state%core%graph%n + 1_i8, failed)
+    call reduce_graph(graph, state%reduced, order, counts, failed)
+    call obtain(state%order, state%reduced%graph%n + 1_i8, failed)
+    call obtain(state%counts, state%reduced%graph%n + 1_i8, failed)
   end subroutine begin_ordering
 
   ! order(k) is the k-th column to eliminate, from 1, and counts(k) bounds its entries in the
@@ -39,19 +39,19 @@ contains
     type(lsmr_timer), intent(inout) :: timer
     logical, intent(out) :: done, failed   ! failed: memory was refused
 
-    call minimum_degree(state%elimination, state%core%graph%n, state%core%graph%starts, &
-      state%core%graph%lists, state%core%sizes, budget, state%order, state%counts, timer, done, &
-      failed)
+    call minimum_degree(state%elimination, state%reduced%graph%n, state%reduced%graph%starts, &
+      state%reduced%graph%lists, state%reduced%sizes, budget, state%order, state%counts, &
+      timer, done, failed)
     if (done .and. .not. failed) then
-      call expand_order(state%core, state%order, state%counts, order, counts)
+      call expand_order(state%reduced, state%order, state%counts, order, counts)
     end if
-    if (done) call discard_graph(state%core%graph)
+    if (done) call discard_graph(state%reduced%graph)
   end subroutine order_columns
 
   subroutine discard_ordering(state)
     type(ordering), intent(inout) :: state
 
-    call discard_reduced_graph(state%core)
+    call discard_reduced_graph(state%reduced)
     call release(state%order)
     call release(state%counts)
     call discard_elimination(state%elimination)

@@ -2,10 +2,9 @@
 module lsmr_column_scales
   use lsmr_kinds, only: dp, i8
   use lsmr_storage, only: obtain, release
-  use lsmr_null_bases, only: free_constants, discard_constants
   implicit none
   private
-  public :: obtain_scale, finish_scale, discard_scale, mended_diagonal
+  public :: obtain_scale, finish_scale, discard_scale, mended_diagonal, half_unit, other_half
 
   ! Columns that lie mostly in rows left out as dense get back this share of what they lost.
   real(dp), parameter :: dense_share = 1.0e-6_dp
@@ -18,8 +17,7 @@ module lsmr_column_scales
     real(dp), pointer :: norms(:) => null()       ! 1 / s, or 0
     real(dp) :: least = 1, most = 1               ! of those that are not 0
     real(dp) :: frobenius = 0                     ! of 2^-power R A
-    logical :: is_searched = .false.              ! by lsmr_components, which found ...
-    type(free_constants) :: constants
+    logical :: is_measured = .false.              ! by finish_scale
   end type column_scale
 
 contains
@@ -48,6 +46,7 @@ contains
     call invert(n, scale(1.0_dp, 2*(scales%power - power)), scale(damp, -power)**2, smallest, &
       scales%s, scales%d_squares, scales%norms, scales%least, scales%most)
     scales%power = power
+    scales%is_measured = .true.
   end subroutine finish_scale
 
   pure subroutine invert(n, a_weight, d_weight, smallest, s, d_squares, norms, least, most)
@@ -67,6 +66,17 @@ contains
     most = maxval(norms)
   end subroutine invert
 
+  ! 2^-power as two factors, since it need not be in range itself.
+  pure real(dp) function half_unit(scales)
+    type(column_scale), intent(in) :: scales
+    half_unit = scale(1.0_dp, -(scales%power/2))
+  end function half_unit
+
+  pure real(dp) function other_half(scales)
+    type(column_scale), intent(in) :: scales
+    other_half = scale(1.0_dp, scales%power/2 - scales%power)
+  end function other_half
+
   ! A diagonal entry of the scaled A^H A, which is 1 unless rows have been left out.
   pure real(dp) function mended_diagonal(diagonal)
     real(dp), intent(in) :: diagonal
@@ -79,6 +89,5 @@ contains
     call release(scales%s)
     call release(scales%d_squares)
     call release(scales%norms)
-    call discard_constants(scales%constants)
   end subroutine discard_scale
 end module lsmr_column_scales

@@ -6,7 +6,7 @@ module lsmr_optimality
   use lsmr_stopping, only: lsmr_norms, judge
   implicit none
   private
-  public :: judge_point, error_of, hidden_miss, hidden_error
+  public :: test_optimality, error_of, hidden_miss, hidden_error
 
   ! With D the column norms, all but x and q are in the units of r. Those two go with 2^-power A.
   type, public :: point_sizes
@@ -22,7 +22,7 @@ contains
 
   ! The factor by which x misses the rules, for A as it is or with unit columns, whichever is
   ! worse. Rounding is allowed this many times its usual size.
-  pure subroutine judge_point(p, tolerances, allowance, status, miss)
+  pure subroutine test_optimality(p, tolerances, allowance, status, miss)
     type(point_sizes), intent(in) :: p
     type(lsmr_tolerances), intent(in) :: tolerances
     real(dp), intent(in) :: allowance
@@ -39,7 +39,7 @@ contains
     call judge(lsmr_norms(p%r/unit, p%slope/unit, p%columns, 1, &
       p%weighted_x/unit/max(p%columns, 1.0_dp)), p%b/unit, tolerances, noise, noise, status, miss)
     miss = max(miss, plain_miss)
-  end subroutine judge_point
+  end subroutine test_optimality
 
   ! A large x or b must not hide a residual that could still fall. This is the factor between r and
   ! its rounding errors, unless the gradient shows that r is the least.

@@ -1,144 +1,134 @@
-! Watches the convergence, and forecasts what the rest of a solve will cost.
+! Forecasts what the rest of a solve will cost, by extrapolating the fall of its gradient.
 !
-! Costs are modelled from counts, in rough nanoseconds, so the same problem always takes the same
-! course.
+! Costs are in the nanoseconds of lsmr_tuning. They come from counts and not from a clock, so the
+! same problem always gets the same preconditioner at the same iteration.
 module lsmr_forecast
   use lsmr_kinds, only: dp, i8
+  use lsmr_tuning, only: last_doubling, least_growth, most_growth, growth_per_decade, &
+    fast_decades, &
+    slow_decades, longest_forecast, doubtful_forecast, long_forecast, block_share, iteration_ns, &
+    iteration_column_ns, sweep_entry_ns, cached_entries, uncached_entry_ns
   implicit none
   private
-  public :: start_pace, change_pace, review_pace, grant
+  public :: start_forecast, restart_forecast, update_forecast, set_budget
 
   integer(i8), parameter, public :: never = huge(1_i8)
 
-  ! Checkpoints are twice as far on each time up to here, and sqrt(2) times from here.
-  integer(i8), parameter :: last_doubling = 16
+  integer, parameter :: remembered = 5   ! checkpoints: enough to reach back to a quarter of the way
 
-  ! The decades gained from iteration k to 2k, over those from k/2 to k. A steady rate gives 2. An
-  ! ill-conditioned problem shows 1 at first, with a gain of at most half a decade, but speeds
-  ! up in the end. With a preconditioner the rate is steady.
-  real(dp), parameter :: least_growth = 1.1_dp, most_growth = 2, slow_gain = 0.55_dp
-
-  ! As multiples of the iterations done: a plateau forecasts any number of iterations, and a short
-  ! forecast is as likely to be ended by a sudden drop. An early one may be `long` in any case.
-  real(dp), parameter :: longest_forecast = 8, doubtful_forecast = 2, long = 400
-
-  integer, parameter :: remembered = 5
-
-  type, public :: lsmr_pacer
-    integer(i8) :: checkpoint = never, began = 0
+  type, public :: convergence_forecast
+    integer(i8) :: checkpoint = never   ! the iteration at which to update it next
+    integer(i8) :: began = 0            ! the iteration at which the present solve did
     real(dp) :: m = 0, n = 0, entries = 0
-    real(dp) :: others = 0           ! right-hand sides and probes, besides the one that is watched
-    real(dp) :: plain_cost = 0       ! of an iteration without a preconditioner
-    real(dp) :: iteration_cost = 0
-    real(dp) :: done = 0             ! iterations with the present preconditioner
-    real(dp) :: marks(remembered) = 0, levels(remembered) = 0   ! `done` and log10 |A^H r|
-    ! The cost of the iterations so far, of those to come, and of those that are sure to.
+    real(dp) :: others = 0              ! solves to come, besides the one that is watched
+    real(dp) :: plain_cost = 0, iteration_cost = 0   ! without a preconditioner, and as it is now
+    real(dp) :: done = 0                ! iterations of the present solve
+    real(dp) :: past_done(remembered) = 0, past_logs(remembered) = 0   ! `done` and log10 |A^H r|
+    real(dp) :: iterations = 0          ! those to come
+    ! The cost of the iterations so far, of those to come, and of those that are sure to come.
     real(dp) :: spent = 0, ahead = 0, sure = 0
-    real(dp) :: invested = 0         ! in preconditioners that have yet to pay
-    real(dp) :: forecast = 0         ! iterations, as last worked out
-    logical :: is_slow = .false.     ! it converges as an ill-conditioned problem does
-    logical :: is_granted = .false.  ! `ahead` is no forecast
-  end type lsmr_pacer
+    real(dp) :: analysed = 0            ! the cost of the analysis so far
+    logical :: is_slow = .false.        ! it converges as an ill-conditioned problem does
+    logical :: is_budget = .false.      ! `ahead` is no forecast, but what a set-up may cost
+  end type convergence_forecast
 
 contains
 
-  pure subroutine start_pace(pace, m, n, entries, work, is_dense, right_hand_sides)
-    type(lsmr_pacer), intent(out) :: pace
+  pure subroutine start_forecast(f, m, n, entries, work, is_dense, solves)
+    type(convergence_forecast), intent(out) :: f
     integer(i8), intent(in) :: m, n, entries, work
     logical, intent(in) :: is_dense
-    integer, intent(in) :: right_hand_sides
+    integer, intent(in) :: solves
 
-    pace%m = real(m, dp)
-    pace%n = real(n, dp)
-    pace%entries = real(entries, dp)
-    pace%others = right_hand_sides - 1
-    pace%plain_cost = 1000 + 0.75_dp*work + 3*n
-    ! Beyond the cache, it is the memory that a dense sweep waits for.
-    if (is_dense) pace%plain_cost = pace%plain_cost + 0.3_dp*max(entries - 500000, 0_i8)
-    call change_pace(pace, 0_i8, 0.0_dp)
-  end subroutine start_pace
+    f%m = real(m, dp)
+    f%n = real(n, dp)
+    f%entries = real(entries, dp)
+    f%others = solves - 1
+    f%plain_cost = iteration_ns + sweep_entry_ns*work + iteration_column_ns*n
+    if (is_dense) f%plain_cost = f%plain_cost + uncached_entry_ns*max(entries - cached_entries, &
+      0.0_dp)
+    call restart_forecast(f, 0_i8, 0.0_dp)
+  end subroutine start_forecast
 
-  ! A run begins at this iteration, with a preconditioner that adds `cost` to each.
-  pure subroutine change_pace(pace, iterations, cost)
-    type(lsmr_pacer), intent(inout) :: pace
+  ! A solve begins at this iteration, with a preconditioner that adds `cost` to each.
+  pure subroutine restart_forecast(f, iterations, cost)
+    type(convergence_forecast), intent(inout) :: f
     integer(i8), intent(in) :: iterations
     real(dp), intent(in) :: cost
 
-    pace%began = iterations
-    pace%checkpoint = iterations + 1
-    pace%iteration_cost = pace%plain_cost + cost
-    pace%marks = 0
-    pace%done = 0
-    pace%ahead = 0
-    pace%sure = 0
-  end subroutine change_pace
+    f%began = iterations
+    f%checkpoint = iterations + 1
+    f%iteration_cost = f%plain_cost + cost
+    f%past_done = 0
+    f%done = 0
+    f%ahead = 0
+    f%sure = 0
+  end subroutine restart_forecast
 
-  ! `miss` is the factor between the solve and its tolerance, and `gradient` that of A P.
-  pure subroutine review_pace(pace, iterations, allowed, miss, gradient)
-    type(lsmr_pacer), intent(inout) :: pace
+  ! The solve may take `allowed` more iterations, and must gain the factor `miss`.
+  pure subroutine update_forecast(f, iterations, allowed, miss, gradient)
+    type(convergence_forecast), intent(inout) :: f
     integer(i8), intent(in) :: iterations, allowed
     real(dp), intent(in) :: miss, gradient
-    real(dp) :: forecast, others, earlier
+    real(dp) :: to_come, others, earlier
 
-    pace%spent = pace%spent + pace%iteration_cost*max(iterations - pace%began - pace%done, 0.0_dp)
-    pace%done = real(max(iterations - pace%began, 1_i8), dp)
-    pace%checkpoint = pace%began &
-      + nint(pace%done*merge(2.0_dp, sqrt(2.0_dp), pace%done < last_doubling), i8)
-    pace%marks = (/ pace%done, pace%marks(:remembered - 1) /)
-    pace%levels = (/ log10(max(gradient, tiny(gradient))), pace%levels(:remembered - 1) /)
-    if (pace%marks(2) == 0) return
-    forecast = min(iterations_for(pace, log10(min(max(miss, 1.0_dp), 1.0e300_dp))), &
-      max(longest_forecast*pace%done, long), real(allowed, dp))
-    earlier = pace%forecast
-    pace%forecast = forecast
-    if (pace%marks(4) > 0) forecast = min(forecast, sqrt(forecast*earlier))
-    pace%is_slow = gain_at(pace, pace%done) < slow_gain .and. pace%began == 0
-    ! The other right-hand sides will each take as long, at half the cost in a block.
-    others = pace%others*(pace%done + min(forecast, 2*pace%done))/2
-    pace%is_granted = .false.
-    pace%ahead = pace%iteration_cost*(forecast + others)
-    pace%sure = pace%iteration_cost*(max(forecast - doubtful_forecast*pace%done, 0.0_dp) + others)
-  end subroutine review_pace
+    f%spent = f%spent + f%iteration_cost*max(iterations - f%began - f%done, 0.0_dp)
+    f%done = real(max(iterations - f%began, 1_i8), dp)
+    f%checkpoint = f%began + nint(f%done*merge(2.0_dp, sqrt(2.0_dp), f%done < last_doubling), i8)
+    f%past_done = (/ f%done, f%past_done(:remembered - 1) /)
+    f%past_logs = (/ log10(max(gradient, tiny(gradient))), f%past_logs(:remembered - 1) /)
+    if (f%past_done(2) == 0) return
+    to_come = min(iterations_for(f, log10(min(max(miss, 1.0_dp), 1.0e300_dp))), &
+      max(longest_forecast*f%done, long_forecast), real(allowed, dp))
+    earlier = f%iterations
+    f%iterations = to_come
+    ! A sudden rise is believed only by half.
+    if (f%past_done(4) > 0) to_come = min(to_come, sqrt(to_come*earlier))
+    f%is_slow = decades_gained(f, f%done) < slow_decades .and. f%began == 0
+    others = block_share*f%others*(f%done + min(to_come, doubtful_forecast*f%done))
+    f%is_budget = .false.
+    f%ahead = f%iteration_cost*(to_come + others)
+    f%sure = f%iteration_cost*(max(to_come - doubtful_forecast*f%done, 0.0_dp) + others)
+  end subroutine update_forecast
 
   ! To gain this many decades, if each doubling of the iterations gains `growth` times the last.
-  pure real(dp) function iterations_for(pace, decades)
-    type(lsmr_pacer), intent(in) :: pace
+  pure real(dp) function iterations_for(f, decades)
+    type(convergence_forecast), intent(in) :: f
     real(dp), intent(in) :: decades
-    real(dp) :: gain, earlier, growth
+    real(dp) :: gain, growth
 
-    gain = gain_at(pace, pace%done)
+    gain = decades_gained(f, f%done)
     growth = most_growth
-    if (pace%marks(3) > 0 .and. pace%began == 0) then
-      earlier = gain_at(pace, pace%done/2)
-      growth = min(max(gain/earlier, least_growth + 2.5_dp*max(gain - 0.42_dp, 0.0_dp)), &
-        most_growth)
-    end if
-    iterations_for = pace%done &
-      *((1 + decades*(growth - 1)/(gain*growth))**(log(2.0_dp)/log(growth)) - 1)
+    ! With a preconditioner that was built on the way, the rate is steady.
+    if (f%past_done(3) > 0 .and. f%began == 0) growth = min(max(gain/decades_gained(f, f%done/2), &
+      least_growth + growth_per_decade*max(gain - fast_decades, 0.0_dp)), most_growth)
+    iterations_for = f%done*((1 &
+      + decades*(growth - 1)/(gain*growth))**(log(2.0_dp)/log(growth)) - 1)
   end function iterations_for
 
-  ! The decades gained in the latter half of this many iterations.
-  pure real(dp) function gain_at(pace, iterations)
-    type(lsmr_pacer), intent(in) :: pace
+  ! In the latter half of this many iterations. It is never quite 0, so that it can divide.
+  pure real(dp) function decades_gained(f, iterations)
+    type(convergence_forecast), intent(in) :: f
     real(dp), intent(in) :: iterations
 
-    gain_at = max(level_at(iterations/2) - level_at(iterations), 1.0e-3_dp)
+    decades_gained = max(log_near(iterations/2) - log_near(iterations), 1.0e-3_dp)
 
   contains
 
-    pure real(dp) function level_at(mark)
-      real(dp), intent(in) :: mark
-      level_at = pace%levels(minloc(abs(pace%marks - mark), 1, pace%marks > 0))
-    end function level_at
-  end function gain_at
+    pure real(dp) function log_near(done)
+      real(dp), intent(in) :: done
+      log_near = f%past_logs(minloc(abs(f%past_done - done), 1, f%past_done > 0))
+    end function log_near
+  end function decades_gained
 
-  ! Allows for a factor what this many iterations would cost.
-  pure subroutine grant(pace, iterations)
-    type(lsmr_pacer), intent(inout) :: pace
+  ! Allows for a set-up what this many iterations would cost, and these nanoseconds besides.
+  pure subroutine set_budget(f, iterations, nanoseconds)
+    type(convergence_forecast), intent(inout) :: f
     integer(i8), intent(in) :: iterations
+    real(dp), intent(in) :: nanoseconds
 
-    pace%is_granted = .true.
-    pace%ahead = pace%iteration_cost*iterations
-    pace%sure = pace%invested + pace%ahead
-  end subroutine grant
+    f%is_budget = .true.
+    f%ahead = f%iteration_cost*(iterations + int(nanoseconds/f%iteration_cost, i8))
+    f%sure = f%analysed + f%ahead
+  end subroutine set_budget
 end module lsmr_forecast

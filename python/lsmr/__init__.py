@@ -9,7 +9,7 @@ from ._api.backward_error import backward_error
 from ._api.dropins import lsmr, lsqr
 from ._api.path import DampingPath, solve_path
 from ._api.plot import plot
-from ._api.results import AccuracyWarning, ConvergenceWarning, History, Result, State
+from ._api.results import AccuracyWarning, ConvergenceWarning, History, Report, Result, State
 from ._api.solver import Solver, solve, solve_bounded
 from ._core import limits as _limits
 from ._core.codes import Status
@@ -25,6 +25,7 @@ __all__ = [
     "DampingPath",
     "History",
     "Operator",
+    "Report",
     "Result",
     "Solver",
     "State",

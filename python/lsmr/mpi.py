@@ -19,7 +19,7 @@ __all__ = ["solve"]
 
 _SHARED_SETTINGS = (
     "atol", "btol", "conlim", "maxiter", "method", "reorthogonalize", "window", "restart",
-    "precondition", "ending",
+    "precondition",
 )  # fmt: skip
 
 
@@ -71,8 +71,11 @@ def solve(
     group = _Group(comm, MPI)
     try:
         fair_threads = group.fair_threads()
-        is_watched = any(group.gather(options.get("callback") is not None))
-        settings = _check_options(is_watched, **options, precondition=precondition)
+        # A callback affects the choice of algorithm, on which the ranks must agree.
+        has_callback = options.get("callback") is not None
+        if any(group.gather(has_callback)) and not has_callback:
+            options["callback"] = lambda state: None
+        settings = _check_options(**options, precondition=precondition)
         settings = settings._replace(threads=settings.threads or fair_threads)
         source = _matrices.read_matrix(A_local, "A", weights)
         b = _problems.read_vector("b_local", b_local, source, 0, weights)

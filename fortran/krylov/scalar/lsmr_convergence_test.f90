@@ -8,7 +8,7 @@ module lsmr_convergence_test
   use lsmr_tracks, only: lsmr_track
   use lsmr_sigma_min, only: extend_bound
   use lsmr_targets, only: accuracy_target, solve_sizes, target_rules, target_null_vector, &
-    truncation, is_accurate, wants_more, ends_null_solve
+    truncation, is_accurate, should_continue, ends_null_solve
   implicit none
   private
   public :: test_convergence, test_target
@@ -48,7 +48,7 @@ contains
       ! |y| is not at hand. |b| / |A P| stands in for it, and is no larger if A x = b.
       of_ap = lsmr_norms(tested%normr, merge(track%recurrence%lsqr_normar, &
         track%recurrence%lsmr_normar, options%method == method_lsqr), &
-        sqrt(estimates%ap%squares), tested%conda, estimates%normb/sqrt(estimates%ap%peak))
+        sqrt(estimates%ap%squares), tested%conda, estimates%normb/sqrt(estimates%ap%max_square))
       track%status = preconditioned_stop_reason(tested, of_ap, estimates%normb, &
         options%tolerances, margin, noise)
     else
@@ -89,7 +89,7 @@ contains
     if (.not. is_converged(track%status)) return
     if (track%bound%met_at == 0) track%bound%met_at = track%iterations
     if (track%iterations >= options%maxiter) return
-    if (wants_more(target, track%bound, sizes, options%tolerances, track%iterations)) then
+    if (should_continue(target, track%bound, sizes, options%tolerances, track%iterations)) then
       track%status = status_running
     end if
   end subroutine test_target

@@ -16,7 +16,7 @@ module lsmr_error_bounds
   type, public :: error_parts
     type(lengths) :: truncation   ! what more iterations would remove
     type(lengths) :: rounding     ! what they would not, on the high side
-    real(dp) :: reach = 0         ! the scaled condition number: that of A with unit columns
+    real(dp) :: scaled_condition = 0         ! the condition number of A with unit columns
     real(dp) :: condition = 1     ! that of A P
     real(dp) :: fit = 0           ! |A e| / |A x|
   end type error_parts
@@ -33,14 +33,14 @@ contains
 
     sigma = sigma_of(target, bound, sizes)
     e%condition = max(sizes%norm2_ap/sigma, 1.0_dp)
-    e%reach = min(target%gain*sizes%ap_unit/sigma, 1.0e100_dp)
+    e%scaled_condition = min(target%gain*sizes%ap_unit/sigma, 1.0e100_dp)
     inverse_norm = min(target%plain_gain*sizes%ap_unit/sigma/sizes%a_unit, 1.0e100_dp)
     fit = fit_of(target, bound, sizes)
     rounding_scale = sizes%normb + sizes%weighted_x
     ! A long recurrence adds errors of its own, which grow with the condition of A P.
-    noise = sizes%epsilon*(rounding_scale*(2 + e%condition/8) + e%reach*bound%normr)
-    e%truncation = lengths(fit*inverse_norm, fit*e%reach)
-    e%rounding = lengths(noise*inverse_norm, noise*e%reach)
+    noise = sizes%epsilon*(rounding_scale*(2 + e%condition/8) + e%scaled_condition*bound%normr)
+    e%truncation = lengths(fit*inverse_norm, fit*e%scaled_condition)
+    e%rounding = lengths(noise*inverse_norm, noise*e%scaled_condition)
     e%fit = (fit + sizes%epsilon*rounding_scale) &
       /sqrt(max((sizes%normb - bound%normr)*(sizes%normb + bound%normr), 1.0e-200_dp))
   end function estimate_error_parts

@@ -7,7 +7,7 @@ module lsmr_norm_estimates
 
   ! Of one matrix: the sum of squares in this cycle, and the largest term, which is near |.|_2^2.
   type, public :: norm_estimate
-    real(dp) :: squares = 0, peak = 0
+    real(dp) :: squares = 0, max_square = 0
   end type norm_estimate
 
   type, public :: norm_estimates
@@ -35,7 +35,7 @@ contains
     real(dp), intent(in) :: alpha, beta
 
     estimate%squares = estimate%squares + alpha**2 + beta**2
-    estimate%peak = max(estimate%peak, alpha**2 + beta**2)
+    estimate%max_square = max(estimate%max_square, alpha**2 + beta**2)
   end subroutine count_step
 
   ! With a preconditioner B_k describes A P. The rows u_k^H A = g / beta still describe A.
@@ -45,6 +45,6 @@ contains
 
     if (beta == 0) return
     estimate%squares = estimate%squares + g_squares/beta**2
-    estimate%peak = max(estimate%peak, g_squares/beta**2)
+    estimate%max_square = max(estimate%max_square, g_squares/beta**2)
   end subroutine count_row
 end module lsmr_norm_estimates

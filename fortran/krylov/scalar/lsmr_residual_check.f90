@@ -65,7 +65,7 @@ contains
     real(dp), intent(out) :: miss
     real(dp) :: sigma, normx, r_noise, ar_noise
 
-    sigma = capped(estimates, sqrt(estimates%a%peak))
+    sigma = capped(estimates, sqrt(estimates%a%max_square))
     normx = track%norms%normx
     r_noise = allowance*estimates%epsilon*(estimates%normb + sigma*normx)
     ar_noise = sigma*r_noise

@@ -8,14 +8,14 @@ module lsmr_targets
   use lsmr_sigma_min, only: error_bound
   implicit none
   private
-  public :: sigma_of, fit_of, truncation, is_unexplained, is_accurate, wants_more, ends_null_solve
+  public :: sigma_of, fit_of, truncation, residual_can_fall, is_accurate, should_continue, &
+    ends_null_solve
   public :: rounding_scale
 
   integer, parameter, public :: target_rules = 0         ! the stopping rules alone
   integer, parameter, public :: target_accuracy = 1      ! an accurate x
   integer, parameter, public :: target_refinement = 2    ! a step that measures the error of x0
   integer, parameter, public :: target_null_vector = 3   ! with b = 0, x0's part in the null space
-  integer, parameter, public :: target_face = 4          ! a step within bounds; its caller ends it
 
   ! A residual counts as the least if the part of it that could still go is this small, and its
   ! gradient as small as rule S2 asks by default.
@@ -32,7 +32,7 @@ module lsmr_targets
     real(dp) :: goal = 0        ! for the relative error in x; or the |x|_D at which x counts as 0
     integer :: power = 0
     logical :: is_scaled = .false.   ! most singular values of 2^-power A P are near 1
-    logical :: may_settle = .false.   ! a null-vector solve may end within the goal of its limit
+    logical :: may_end_near_limit = .false.   ! within the goal of it, for a null vector
     logical :: is_certified = .false.   ! no singular value lies below `sigma`
     ! Of 2^-power A P: a value that the smallest singular value does not exceed, and the length of
     ! the shortest column. The latter is 0 unless the rules must hold column by column.
@@ -93,17 +93,17 @@ contains
   end function rounding_scale
 
   ! Whether r could still fall: a large x or b must not hide that.
-  pure logical function is_unexplained(target, bound, sizes, roundoff)
+  pure logical function residual_can_fall(target, bound, sizes, roundoff)
     type(accuracy_target), intent(in) :: target
     type(error_bound), intent(in) :: bound
     type(solve_sizes), intent(in) :: sizes
     real(dp), intent(in) :: roundoff
 
-    is_unexplained = bound%normr > 8*roundoff*(sizes%normb + rounding_scale(sizes)) &
+    residual_can_fall = bound%normr > 8*roundoff*(sizes%normb + rounding_scale(sizes)) &
       .and. (bound%normar > max(least_slope, sizes%noise, roundoff)*sizes%norm_ap*bound%normr &
       .and. .not. target%is_certified &
       .or. fit_of(target, bound, sizes) > max(removable_fraction, 30*sqrt(roundoff))*bound%normr)
-  end function is_unexplained
+  end function residual_can_fall
 
   pure logical function is_accurate(target, bound, sizes, roundoff)
     type(accuracy_target), intent(in) :: target
@@ -112,22 +112,22 @@ contains
     real(dp), intent(in) :: roundoff
 
     is_accurate = truncation(target, bound, sizes) <= target%goal
-    if (is_accurate) is_accurate = .not. is_unexplained(target, bound, sizes, roundoff)
+    if (is_accurate) is_accurate = .not. residual_can_fall(target, bound, sizes, roundoff)
   end function is_accurate
 
   ! The rules hold. Whether the solve should go on all the same.
-  pure logical function wants_more(target, bound, sizes, tol, iterations)
+  pure logical function should_continue(target, bound, sizes, tol, iterations)
     type(accuracy_target), intent(in) :: target
     type(error_bound), intent(in) :: bound
     type(solve_sizes), intent(in) :: sizes
     type(lsmr_tolerances), intent(in) :: tol
     integer(i8), intent(in) :: iterations
 
-    wants_more = .false.
+    should_continue = .false.
     if (iterations >= target%limit .or. bound%normar == 0) return
     if (bound%normar <= sizes%noise*sizes%norm_ap*bound%normr) return
     if (target%kind == target_refinement) then
-      wants_more = truncation(target, bound, sizes) > target%goal .and. bound%normar &
+      should_continue = truncation(target, bound, sizes) > target%goal .and. bound%normar &
         > 0.1_dp*(sigma_of(target, bound, sizes)/sizes%norm2_ap)**2*bound%first_normar
       return
     end if
@@ -137,13 +137,13 @@ contains
     if (bound%normar <= tol%roundoff*min(sizes%norm2_ap, 1.0e3_dp*sigma_of(target, bound, sizes)) &
       *bound%normr) return
     if (target%least_column > 0) then
-      wants_more = bound%normar > tol%atol*target%least_column*sizes%ap_unit*bound%normr &
+      should_continue = bound%normar > tol%atol*target%least_column*sizes%ap_unit*bound%normr &
         .and. bound%normr > tol%btol*sizes%normb &
         + tol%atol*max(sizes%weighted_x, target%least_norm*sizes%a_unit*sizes%normx)
     end if
-    if (target%goal == 0 .or. wants_more) return
-    wants_more = bound%accurate_for < merge(1, confirmations, target%is_certified)
-  end function wants_more
+    if (target%goal == 0 .or. should_continue) return
+    should_continue = bound%accurate_for < merge(1, confirmations, target%is_certified)
+  end function should_continue
 
   ! Whether x has vanished, or r is down to the rounding errors of the x that the solve began with.
   pure logical function ends_null_solve(target, bound, sizes, start_norm)
@@ -155,7 +155,7 @@ contains
     ends_null_solve = rounding_scale(sizes) <= target%goal*start_norm &
       .or. bound%normr <= zero_threshold(sizes%epsilon)/4*start_norm &
       .or. bound%normar <= max(sizes%noise, sizes%epsilon)*sizes%norm_ap*bound%normr
-    if (ends_null_solve .or. .not. target%may_settle) return
+    if (ends_null_solve .or. .not. target%may_end_near_limit) return
     ends_null_solve = fit_of(target, bound, sizes)*target%gain*sizes%ap_unit &
       <= target%goal*start_norm*sigma_of(target, bound, sizes)
   end function ends_null_solve

@@ -2,6 +2,7 @@
 module lsmr_tracks
   use lsmr_kinds, only: dp, i8
   use lsmr_settings, only: status_running
+  use lsmr_plan_settings, only: lsmr_report
   use lsmr_recurrences, only: lsmr_recurrence
   use lsmr_stopping, only: lsmr_norms
   use lsmr_sigma_min, only: error_bound
@@ -18,6 +19,8 @@ module lsmr_tracks
     real(dp) :: misfit = 0               ! |b - A x| without the damping term, if verified
     real(dp) :: error = huge(1.0_dp)     ! a plan's estimate of the relative error in x
     integer :: error_source = 0          ! why that is large; see lsmr_plan_settings
+    logical :: misses_goal = .false.     ! it has converged, but not to the accuracy promised
+    type(lsmr_report) :: report          ! what the job did
     real(dp) :: lambda = 0               ! damp, scaled
     real(dp) :: earlier_conda = 1        ! the estimate when this cycle began
     real(dp) :: inverse_squares = 0      ! LSQR's estimate of |A^+|_F^2

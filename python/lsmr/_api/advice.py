@@ -1,5 +1,6 @@
 """Tells the user what went wrong with a solve, and what to try that has not been tried."""
 
+import math
 import sys
 import warnings
 from collections.abc import Sequence
@@ -7,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._core.codes import END_WHEN_ACCURATE, PRECONDITIONERS, Options, Status
+from .._core.codes import PRECONDITIONERS, Status
+from .._core.job import Job
+from .._core.native import GOALS
 from .._core.plan import Plan
 from .._input import frames
 from .results import AccuracyWarning, ConvergenceWarning, Result
@@ -23,11 +26,11 @@ _REMEDIES = {
     Status.ADJOINT_MISMATCH: ("conjugate",),
 }
 
-# By the doubts of lsmr_plan_settings.f90, from 1.
+# By the sources of error in lsmr_plan_settings.f90, from 1.
 _CAUSES = (
     ("A is ill-conditioned: some of its columns are nearly dependent.",
      ("double", "damp", "centre", "entries")),
-    ("Many x minimise, and the columns differ too much in size to tell which is shortest.",
+    ("Many x minimise, and the columns differ too much in size to find the minimum-norm one.",
      ("double", "damp", "any")),
     ("The iteration converges too slowly, so A is probably ill-conditioned.",
      ("damp", "entries", "precondition", "double")),
@@ -37,26 +40,24 @@ _CAUSES = (
 
 def warn_about(
     results: Sequence[Result],
-    doubts: Sequence[int],
-    options: Options,
+    sources: Sequence[int],
+    job: Job,
     plan: Plan,
     is_damped: bool,
     may_precondition: bool,
 ) -> None:
     """At most one warning of each kind. A stop that the callback asked for needs none."""
-    is_single = plan.dtype.char in "fF"
-    goal = 1e-3 if is_single else 1e-6
-    failed, doubted = [], []
-    for result, doubt in zip(results, doubts, strict=True):
+    failed, inaccurate = [], []
+    for result, source in zip(results, sources, strict=True):
         if result.status in _REMEDIES:
             failed.append(result)
-        elif result.error > goal and result.converged and options.ending == END_WHEN_ACCURATE:
-            doubted.append((result.error, doubt))
-    if not (failed or doubted):
+        elif source:
+            inaccurate.append((result.error, source))
+    if not (failed or inaccurate):
         return
 
-    is_operator = plan.callbacks is not None
-    used = {code: name for name, code in PRECONDITIONERS.items()}.get(options.precondition, "P")
+    is_operator, is_single = plan.callbacks is not None, plan.dtype.char in "fF"
+    used = {code: name for name, code in PRECONDITIONERS.items()}.get(job.precondition(), "P")
     has_better = used is None or (used == "columns" and not is_operator)
     remedies = {
         "precondition": may_precondition and has_better and 'precondition="auto"',
@@ -86,11 +87,12 @@ def warn_about(
         if is_operator and first.status != Status.ADJOINT_MISMATCH:
             text += " Also test rmatvec with lsmr.check_adjoint(A)."
         warn(text)
-    if doubted:
-        error, doubt = max(doubted)
-        cause, names = _CAUSES[doubt - 1]
-        text = f"{which(len(doubted))} met the stopping rules, but the relative error in x may be"
-        text += f" {error:.0e}, against a goal of {goal:.0e}. {cause}{advice(names)}"
+    if inaccurate:
+        error, source = max(inaccurate)
+        cause, names = _CAUSES[source - 1]
+        size = "anything" if math.isinf(error) else f"{error:.0e}"
+        text = f"{which(len(inaccurate))} met the stopping rules, but the relative error in x may"
+        text += f" be {size}, against a goal of {GOALS[plan.dtype]:.0e}. {cause}{advice(names)}"
         warn(text, AccuracyWarning)
 
 

@@ -15,7 +15,7 @@ from .._input import arrays
 from .._input.matrices import make_plan
 from .._input.problems import Problem
 from .advice import warn_about
-from .results import History, Result, stack_results
+from .results import History, Report, Result, merge_reports, stack_results
 
 _STATUSES = tuple(Status)
 
@@ -26,8 +26,8 @@ def run(
     options: Options,
     damps: Array | None = None,
     group: Group | None = None,
-) -> tuple[Array, list[Result], list[float]]:
-    """x, with a row for each column of b or each of `damps`; the results; and each ‖b − Ax‖."""
+) -> tuple[Array, list[Result], list[float], Report]:
+    """x, with a row for each column of b or each of `damps`; results; each ‖b − Ax‖; the report."""
     _, b, damp, x0, center, weights, P, _, is_paired, bounds = problem
     dtype, n = plan.dtype, plan.shape[1]
     columns, is_interleaved = (b.shape[1], not b.flags.f_contiguous) if b.ndim == 2 else (1, False)
@@ -37,10 +37,10 @@ def run(
     paths = 1 if damps is None else damps.size
     scalar = damp if isinstance(damp, float) else 0.0
     with Job(plan, options, b, scalar, columns, is_interleaved, paths, group) as job:
-        for name, point in (("x0", x0), ("center", center)):
+        for keyword, point in (("x0", x0), ("center", center)):
             if point is not None:
                 width = point.shape[1] if point.ndim == 2 else 1
-                job.give(name, n, width, arrays.exact(name, point.T, dtype))
+                job.give(keyword, n, width, arrays.exact(keyword, point.T, dtype))
         if not isinstance(damp, float):
             job.give("damp_by_column", damp)
         if weights is not None:
@@ -54,24 +54,27 @@ def run(
         x = job.x.reshape(job.count, n)
         if is_paired:
             x = arrays.joined(x)
-        results, misfits, doubts = [], [], []
+        name, products, nullity, threads, seconds = job.report()
+        nullity = None if nullity < 0 else nullity
+        report = Report(name.rstrip().decode(), products, nullity, threads, seconds)
+        results, misfits, sources = [], [], []
         for index in range(job.count):
-            status, iterations, normr, normar, norma, conda, normx, misfit, error, doubt = (
+            status, iterations, normr, normar, norma, conda, normx, misfit, error, source = (
                 job.outcome(index)
             )
             history = History(*job.history(index, iterations)) if options.history else None
             results.append(Result(
                 x[index], status in CONVERGED, _STATUSES[status], MESSAGES[status], iterations,
                 normr, normar, norma, conda, normx, history, math.inf if error > 1e300 else error,
-                None if active is None else active[index],
+                None if active is None else active[index], report,
             ))  # fmt: skip
             misfits.append(misfit)
-            doubts.append(doubt)
+            sources.append(source)
     if group is not None:
         group.disband()
     is_damped = damps is not None or not isinstance(damp, float) or damp > 0
-    warn_about(results, doubts, options, plan, is_damped, damps is None and bounds is None)
-    return x, results, misfits
+    warn_about(results, sources, job, plan, is_damped, damps is None and bounds is None)
+    return x, results, misfits, report
 
 
 def solve_problem(
@@ -81,10 +84,10 @@ def solve_problem(
         if problem.b.shape[1]:
             return _solve_apart(plan, problem, options)
         problem = problem._replace(weights=None)
-    x, results, _ = run(plan, problem, options, None, group)
+    x, results, _, report = run(plan, problem, options, None, group)
     if problem.b.ndim == 1:
         return results[0]
-    return stack_results(results, x.T, options.history, problem.bounds is not None)
+    return stack_results(results, x.T, report, options.history, problem.bounds is not None)
 
 
 def _solve_apart(plan: Plan, problem: Problem, options: Options) -> Result:
@@ -104,4 +107,5 @@ def _solve_apart(plan: Plan, problem: Problem, options: Options) -> Result:
         settings = options._replace(callback=callback and watch)
         results += run(plan, problem._replace(**own), settings)[1]
     x = np.stack([result.x for result in results]).T
-    return stack_results(results, x, options.history, problem.bounds is not None)
+    report = merge_reports([result.report for result in results])
+    return stack_results(results, x, report, options.history, problem.bounds is not None)

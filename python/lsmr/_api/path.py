@@ -151,7 +151,7 @@ def solve_path(
     for name, reason in _WHY_NOT.items():
         if options.pop(name, None) is not None:
             raise ValueError(f"solve_path cannot take {name}: {reason}")
-    settings = check_options(**options)._replace(precondition=0)
+    settings = check_options(**options)
     given = arrays.as_array("damps", damps)
     if given.ndim != 1:
         raise ValueError(
@@ -169,7 +169,7 @@ def solve_path(
             )
         problem = settle(given, settings)
         plan = make_plan(problem.A, problem.dtype, settings.threads)
-        _, results, misfits = run(plan, problem, settings, values)
+        _, results, misfits, _ = run(plan, problem, settings, values)
         origin = given.center if values.any() else None
         sizes = [r.normx if origin is None else norm("x", r.x - origin) for r in results]
         return DampingPath(results, values, np.array(misfits), np.array(sizes))

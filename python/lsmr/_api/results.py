@@ -75,11 +75,56 @@ class State(Versioned):
     index: int = 0
 
 
+@dataclass(frozen=True)
+class Report(Versioned):
+    """What a call did, for all of its right-hand sides together. It prints as a table.
+
+    Attributes
+    ----------
+    preconditioner : str
+        The last one used: ``"none"``, ``"user"``, ``"diagonal"``, ``"cholesky"``,
+        ``"cholesky of a sketch"``, ``"cholesky of the short side"``, ``"incomplete cholesky"`` or
+        ``"multigrid"``.
+    products : int
+        The products of A or Aᴴ with a vector, except those inside a preconditioner.
+    nullity : int or None
+        The dimension of the null space of A with its weights and damping, if the solve found it.
+    threads : int
+        The most that worked at once.
+    seconds : float
+        The time in the core, after A was read and checked.
+    """
+
+    preconditioner: str
+    products: int
+    nullity: int | None
+    threads: int
+    seconds: float
+
+    def __str__(self) -> str:
+        nullity = "unknown" if self.nullity is None else self.nullity
+        rows = {**vars(self), "nullity": nullity, "seconds": f"{self.seconds:.3g}"}
+        return "\n".join(f"{name:16}{value}" for name, value in rows.items())
+
+
+def merge_reports(reports: Sequence[Report]) -> Report:
+    """One Report for jobs that ran one after another, each with weights of its own."""
+    nullities = {report.nullity for report in reports}
+    return Report(
+        reports[-1].preconditioner,
+        sum(report.products for report in reports),
+        nullities.pop() if len(nullities) == 1 else None,
+        max(report.threads for report in reports),
+        sum(report.seconds for report in reports),
+    )
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Versioned):
     """The outcome of a solve.
 
-    If b has k > 1 columns, ``x`` has shape (n, k) and each other field is an array of length k.
+    If b has k > 1 columns, ``x`` has shape (n, k) and each other field but ``report`` is an
+    array of length k.
 
     Attributes
     ----------
@@ -107,6 +152,8 @@ class Result(Versioned):
         weighted by the norm of its column. It is inf where nothing is known.
     active : ndarray or None
         From `solve_bounded`: -1 where x is at its lower bound, 1 at its upper, and 0 between.
+    report : Report or None
+        What the call did. It is None only in a result that an earlier release pickled.
     """
 
     # A field is a scalar or an array according to the shape of b, which types cannot express.
@@ -123,11 +170,12 @@ class Result(Versioned):
     history: Any = None
     error: Any = math.inf
     active: Any = None
+    report: Any = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # Version 1 had no estimate, and version 2 no bounds.
+        # Version 1 had no estimate, version 2 no bounds, and version 3 no report.
         unknown = np.full(state["x"].shape[1], math.inf) if state["x"].ndim == 2 else math.inf
-        super().__setstate__({"error": unknown, "active": None, **state})
+        super().__setstate__({"error": unknown, "active": None, "report": None, **state})
 
     def __repr__(self) -> str:
         x = f"x=<{self.x.dtype} {self.x.shape}>"
@@ -142,17 +190,17 @@ class Result(Versioned):
 
 
 def stack_results(
-    results: Sequence[Result], x: Array, with_history: bool, is_bounded: bool
+    results: Sequence[Result], x: Array, report: Report, with_history: bool, is_bounded: bool
 ) -> Result:
     """One Result for the columns of x."""
     dtypes = {"converged": bool, "status": int, "iterations": int, "message": str}
     columns: dict[str, Any] = {
         field.name: np.array([getattr(r, field.name) for r in results], dtypes.get(field.name))
         for field in fields(Result)
-        if field.name not in ("x", "history", "active")
+        if field.name not in ("x", "history", "active", "report")
     }
     if with_history:
         columns["history"] = np.fromiter((r.history for r in results), object, len(results))
     if is_bounded:
         columns["active"] = np.array([r.active for r in results], np.intc).reshape(x.shape[::-1]).T
-    return Result(x, **columns)
+    return Result(x, report=report, **columns)

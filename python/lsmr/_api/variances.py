@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.native import Array
+from .._core.native import GOALS, Array
 from .._core.plan import Plan
 from .._core.study import Study
 from .._input import arrays
@@ -12,8 +12,6 @@ from .._input.matrices import Source
 from .._input.problems import Problem, read_problem
 from .advice import warn
 from .results import AccuracyWarning
-
-_GOAL = 1e-6
 
 
 def read_columns(columns: Any, n: int, labels: Any) -> Array:
@@ -52,12 +50,12 @@ def invert(plan: Plan, problem: Problem, columns: Array | None, is_block: bool) 
             study.give("weights", problem.weights)
         study.run()
         entries, error = study.x, study.error()
-    if error > _GOAL:
+    if error > (goal := GOALS[plan.dtype]):
         size = f"{error:.0e}" if error < 1 else "anything"
         cause = "A is ill-conditioned, or its products are inexact. Try centring or dropping "
         cause += "columns that are nearly dependent, some damping (damp=), or "
         cause += "giving A as a matrix." if plan.callbacks else "asking for fewer columns."
-        text = f"the relative error of the variances may be {size}, against a goal of {_GOAL:.0e}."
+        text = f"the relative error of the variances may be {size}, against a goal of {goal:.0e}."
         warn(f"{text} {cause}", AccuracyWarning)
     is_missing = entries == np.finfo(arrays.FLOAT64).max
     if not is_block:

@@ -11,7 +11,8 @@ METHODS = {"lsmr": 0, "lsqr": 1, "hybrid": 2}
 REORTHOGONALIZATIONS = {None: 0, "v": 1, "u": 2, "both": 3, "partial": 4}
 PRECONDITIONERS = {None: 0, "columns": 1, "cholesky": 2, "auto": 3, "shortest": 5}
 BY_CALLER = 4
-END_BY_RULES, END_BY_COLUMNS, END_WHEN_ACCURATE, END_BY_BOTH = range(4)
+END_BY_RULES = 0
+LEFT_OUT = -1  # for the core's rule in lsmr_keywords.f90 to fill in
 
 
 class Options(NamedTuple):

@@ -135,8 +135,19 @@ class Job(Handle):
         return message
 
     def outcome(self, index: int) -> Any:
-        """The status, the iterations, the five norms, ‖b − Ax‖, the error and its cause."""
+        """The status, the iterations, the five norms, ‖b − Ax‖, and the error.
+
+        Last comes the source of that error if it misses the goal, and otherwise 0.
+        """
         return self._core.outcome(self.word, index)
+
+    def report(self) -> Any:
+        """The fields of a Report, with the name in bytes and -1 for an unknown nullity."""
+        return self._core.report(self.word)
+
+    def precondition(self) -> int:
+        """The code of the choice that the core went by."""
+        return int(self._core.precondition(self.word))
 
     def mismatch(self) -> float:
         """The result of the dot test."""

@@ -38,6 +38,9 @@ ENTRIES: dict[DType, Any] = {
     for code, letter in zip("fdFD", "sdcz", strict=True)
 }
 
+# The relative error that the default call promises, for each type.
+GOALS: dict[DType, float] = {dtype: core.accuracy_goal_for(np.finfo(dtype).eps) for dtype in ENTRIES}
+
 _NULL = np.zeros(1, np.int64)
 
 # What the core has learnt of the load on the machine.

@@ -20,7 +20,7 @@ _KEYWORDS = {
 def bounded_options(keywords: dict[str, Any]) -> Options:
     for name in keywords.keys() - _KEYWORDS:
         raise TypeError(f"solve_bounded takes no keyword argument {name!r}")
-    return check_options(precondition="columns", **keywords)
+    return check_options(**keywords)
 
 
 def with_bounds(problem: Problem, bounds: Any) -> Problem:

@@ -4,8 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from .._api.results import State
-from .._core import codes
-from .._core.codes import BY_CALLER, METHODS, PRECONDITIONERS, REORTHOGONALIZATIONS, Options
+from .._core.codes import BY_CALLER, LEFT_OUT, METHODS, PRECONDITIONERS, REORTHOGONALIZATIONS, Options
 from .._core.native import Array
 from .arrays import as_count, as_size
 
@@ -20,9 +19,6 @@ class _DefaultName(str):
 
 TOLERANCE, CONLIM = _DefaultNumber(1e-8), _DefaultNumber(1e8)
 METHOD, SHORTEST = _DefaultName("lsmr"), _DefaultName("shortest")
-
-# Beyond the first a solve stops by the rules alone. Beyond the second x need not be accurate.
-_LOOSE, _TIGHT = 1e-6, 1e-8
 
 
 def _choice(name: str, value: Any, choices: Mapping[Any, int], besides: str = "") -> int:
@@ -49,8 +45,6 @@ def given_states(callback: Callable[[State], object]) -> Callable[..., object]:
 
 
 def check_options(
-    is_watched: bool = False,
-    /,
     *,
     atol: Any = TOLERANCE,
     btol: Any = TOLERANCE,
@@ -69,41 +63,30 @@ def check_options(
     copy: Any = True,
     **unknown: Any,
 ) -> Options:
-    """`is_watched` stands for a callback on another MPI rank."""
+    """Keywords that were not given become LEFT_OUT, and the core selects the algorithm."""
     if unknown:
         raise TypeError(f"unexpected keyword argument {next(iter(unknown))!r}")
-    if reorthogonalize is None and (window is not None or restart is not None):
-        reorthogonalize = "v"
     basis = _choice("reorthogonalize", reorthogonalize, REORTHOGONALIZATIONS)
     if reorthogonalize == "partial" and window is not None:
         raise ValueError(
             'window cannot be combined with reorthogonalize="partial", which needs the whole basis'
         )
-    ending = codes.END_WHEN_ACCURATE
-    if atol is not TOLERANCE or btol is not TOLERANCE:
-        atol, btol = as_size("atol", atol), as_size("btol", btol)
-        ending = codes.END_BY_COLUMNS if max(atol, btol) > _TIGHT else codes.END_BY_BOTH
-        ending = codes.END_BY_RULES if max(atol, btol) > _LOOSE else ending
-    # People regularise by stopping early, and study the paper's iterates.
-    if precondition is SHORTEST and (
-        ending == codes.END_BY_RULES or basis or is_watched or callback is not None
-        or maxiter is not None or method is not METHOD or conlim is not CONLIM
-    ):  # fmt: skip
-        precondition = None
     preconditioner = BY_CALLER
-    if precondition is None or isinstance(precondition, str | bool):
+    if precondition is SHORTEST:
+        preconditioner = LEFT_OUT
+    elif precondition is None or isinstance(precondition, str | bool):
         preconditioner = _choice("precondition", precondition, PRECONDITIONERS, " or an operator")
     return Options(
-        atol,
-        btol,
-        conlim if conlim is CONLIM else as_size("conlim", conlim, True),
-        -1 if maxiter is None else as_count("maxiter", maxiter, 0),
-        _choice("method", method, METHODS),
+        LEFT_OUT if atol is TOLERANCE else as_size("atol", atol),
+        LEFT_OUT if btol is TOLERANCE else as_size("btol", btol),
+        LEFT_OUT if conlim is CONLIM else as_size("conlim", conlim, True),
+        LEFT_OUT if maxiter is None else as_count("maxiter", maxiter, 0),
+        LEFT_OUT if method is METHOD else _choice("method", method, METHODS),
         basis,
         0 if window is None else as_count("window", window, 1),
         0 if restart is None else as_count("restart", restart, 1),
         preconditioner,
-        codes.END_BY_RULES if precondition is None else ending,
+        LEFT_OUT,
         check_threads(threads),
         bool(copy),
         bool(history),
