@@ -1,6 +1,6 @@
 """Reconstruct an image from its projections.
 
-python examples/tomography.py                 time lsmr.solve beside the NumPy reference
+python examples/tomography.py                 the default call, beside the plain iteration
 python examples/tomography.py --path out.png  add noise, choose the damping, and draw the result
 """
 
@@ -9,6 +9,7 @@ import time
 
 import numpy as np
 import scipy.sparse
+import scipy.sparse.linalg
 from numpy.typing import NDArray
 
 import lsmr
@@ -47,35 +48,50 @@ def relative_error(x: NDArray[np.float64], truth: NDArray[np.float64]) -> float:
     return float(np.linalg.norm(x - truth) / np.linalg.norm(truth))
 
 
-def compare_with_reference(size: int) -> None:
+def draw(image: NDArray[np.float64]) -> None:
+    """Print the image in 16 lines of 32 characters."""
+    rows, columns = ((2 * np.arange(count) + 1) * len(image) // (2 * count) for count in (16, 32))
+    for row in image[np.ix_(rows, columns)]:
+        print("".join(" .:-=+*#%@"[int(9 * np.clip(value, 0, 1) + 0.5)] for value in row))
+
+
+def reconstruct(size: int) -> None:
+    """The data have no noise, so the exact solution is the true image."""
     A, truth = projector(size, 3 * size // 2), phantom(size)
     b = A @ truth
-    print(f"{size} x {size} pixels from {A.shape[0]} rays; A has {A.nnz} nonzeros")
+    print(f"lsmr.solve(A, b) reconstructs {size} x {size} pixels from {A.shape[0]} rays:")
     began = time.perf_counter()
-    result = lsmr.solve(A, b, atol=1e-6, btol=1e-6, precondition=None)
-    between = time.perf_counter()
-    # The same number of iterations, since the reference's stopping rule is looser.
-    x, _, iterations, *_ = lsmr.reference.lsmr(A, b, atol=0, btol=0, maxiter=result.iterations)
-    ended = time.perf_counter()
-    for row in result.x.reshape(size, size)[:: max(size // 16, 1), :: max(size // 32, 1)]:
-        print("".join(" .:-=+*#%@"[int(9 * np.clip(value, 0, 1) + 0.5)] for value in row))
-    print(result)
-    for name, solution, count, seconds in [
-        ("lsmr.solve", result.x, result.iterations, between - began),
-        ("reference", x, iterations, ended - between),
+    result = lsmr.solve(A, b)
+    rows = [("lsmr.solve", result.x, result.iterations, time.perf_counter() - began)]
+    draw(result.x.reshape(size, size))
+    print(f"\nresult.report says what it did:\n{result.report}")
+
+    for name, plain_lsmr in [
+        ("lsmr.lsmr", lsmr.lsmr),
+        ("SciPy's lsmr", scipy.sparse.linalg.lsmr),
+        ("NumPy reference", lsmr.reference.lsmr),
     ]:
-        error = relative_error(solution, truth)
-        print(f"{name:>10}: error {error:.2e}, {count} iterations, {seconds:.2f} s")
+        began = time.perf_counter()
+        x, _, iterations, *_ = plain_lsmr(A, b)
+        rows.append((name, x, iterations, time.perf_counter() - began))
+    print("\nlsmr.solve goes on until x is right to six digits. The others stop by SciPy's rules.")
+    print("The error is the relative distance from the true image.")
+    for name, x, iterations, seconds in rows:
+        error = relative_error(x, truth)
+        print(f"{name:>16}: error {error:.0e}, {iterations:4} iterations, {seconds:.2f} s")
+    print(f"Without the true image, result.error estimates the first as {result.error:.0e}.")
 
 
-def show_the_promise() -> None:
-    """The default call gives x to six digits, or warns."""
+def fit_badly_scaled_regression() -> None:
     days = np.arange(100.0)
     X, truth = np.c_[days**0, 1.7e9 + 86400 * days, days % 2], np.array([-165, 1e-7, 2])
-    print(f"\nA regression on an intercept, timestamps and a dummy, whose answer is {truth}:")
-    for name, options in (("the default", {}), ("plain iterates", {"precondition": None})):
-        result = lsmr.solve(X, X @ truth, **options)
-        print(f"{name:>15}: x = {result.x}, off by at most {result.error:.0e}")
+    print("\nA regression on an intercept, timestamps and a dummy. SciPy's rules stop it too soon:")
+    for name, x in [
+        ("the true x", truth),
+        ("lsmr.solve", lsmr.solve(X, X @ truth).x),
+        ("SciPy's lsmr", scipy.sparse.linalg.lsmr(X, X @ truth)[0]),
+    ]:
+        print(f"{name:>16}:" + "".join(f"{value:12.4g}" for value in x))
 
 
 def choose_damping(size: int, picture: str) -> None:
@@ -103,11 +119,11 @@ def choose_damping(size: int, picture: str) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--size", type=int, default=96, help="pixels along each side")
+    parser.add_argument("--size", type=int, help="pixels along each side: 48, or 96 with --path")
     parser.add_argument("--path", metavar="PICTURE", help="where to save the damping path")
     arguments = parser.parse_args()
     if arguments.path:
-        choose_damping(arguments.size, arguments.path)
+        choose_damping(arguments.size or 96, arguments.path)
     else:
-        compare_with_reference(arguments.size)
-        show_the_promise()
+        reconstruct(arguments.size or 48)
+        fit_badly_scaled_regression()

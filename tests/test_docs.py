@@ -65,9 +65,17 @@ def run_module(*arguments):
     return subprocess.check_output(command, cwd=ROOT, env=environment, text=True)
 
 
-def test_the_demo(tmp_path):
-    errors = re.findall(r"error (\S+),", run_module("examples.tomography", "--size", "24"))
-    assert len(errors) == 2 and max(map(float, errors)) < 0.05
+def test_the_demo():
+    output = run_module("examples.tomography", "--size", "24")
+    default, *plain = map(float, re.findall(r"error (\S+),", output))
+    assert len(plain) == 3 and max(plain) < 0.05
+    (estimate,) = map(float, re.findall(r"result\.error estimates .* (\S+)\.$", output, re.M))
+    assert default <= estimate <= 1e-6
+    assert re.search(r"lsmr\.solve: +-165 +1e-07 +2$", output, re.M)
+    assert "preconditioner" in output and not re.search(r"\b(inf|nan)\b", output)
+
+
+def test_the_demo_of_a_damping_path(tmp_path):
     output = run_module("examples.tomography", "--size", "32", "--path", str(tmp_path / "path.png"))
     least, corner, discrepancy = map(int, re.findall(r"(\d+)%", output))
     assert max(corner, discrepancy) < least and (tmp_path / "path.png").stat().st_size > 10_000
