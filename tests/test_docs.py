@@ -49,6 +49,14 @@ def test_links_lead_somewhere(page):
         assert (page.parent / target).exists(), target
 
 
+@every_page
+def test_links_to_sections_find_their_heading(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#([^)]+)", page.read_text()):
+        headings = re.findall(r"^#+ (.*)", (page.parent / (target or page.name)).read_text(), re.M)
+        anchors = [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
+        assert anchor in anchors, f"{target}#{anchor}"
+
+
 def test_the_reference_covers_every_public_name_and_keyword():
     text = (ROOT / "docs/api.md").read_text()
     for name in [*lsmr.__all__, *lsmr.solve.__kwdefaults__]:
