@@ -39,7 +39,9 @@ ENTRIES: dict[DType, Any] = {
 }
 
 # The relative error that the default call promises, for each type.
-GOALS: dict[DType, float] = {dtype: core.accuracy_goal_for(np.finfo(dtype).eps) for dtype in ENTRIES}
+GOALS: dict[DType, float] = {
+    dtype: core.accuracy_goal_for(np.finfo(dtype).eps) for dtype in ENTRIES
+}
 
 _NULL = np.zeros(1, np.int64)
 

@@ -4,7 +4,14 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from .._api.results import State
-from .._core.codes import BY_CALLER, LEFT_OUT, METHODS, PRECONDITIONERS, REORTHOGONALIZATIONS, Options
+from .._core.codes import (
+    BY_CALLER,
+    LEFT_OUT,
+    METHODS,
+    PRECONDITIONERS,
+    REORTHOGONALIZATIONS,
+    Options,
+)
 from .._core.native import Array
 from .arrays import as_count, as_size
 
