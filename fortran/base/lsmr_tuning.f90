@@ -26,8 +26,7 @@ module lsmr_tuning
   real(dp), parameter :: shortest_backoff = 0.02_dp, longest_backoff = 0.5_dp
   ! Threads that lose this many seconds within one turn are competing for the cores, and end it.
   real(dp), parameter :: tolerated_team_loss = 2.0e-3_dp
-  ! A turn is timed from this many iterations on. The first find the vectors in another core's
-  ! cache.
+  ! A turn is timed from this many iterations on. The first find the vectors in another cache.
   integer(i8), parameter :: fewest_timed_iterations = 6
   ! Threads share one panel of a factor from this many operations in its update or its elimination,
   ! and in a triangular solve from this many entries below its triangle.
@@ -228,9 +227,8 @@ module lsmr_tuning
   integer(i8), parameter :: long_vectors = 500000
   ! Iterations in which a layout pays for itself: for short rows, for others, and if A must be
   ! turned. It is built after nearly half as many, which bounds the loss if the solve then ends.
-  integer(i8), parameter :: short_row_repayment = 6, long_row_repayment = 12, &
-    transpose_repayment = 4
-  integer(i8), parameter :: short_row_entries = 8   ! in the mean
+  integer(i8), parameter :: short_row_repayment = 6, long_row_repayment = 12
+  integer(i8), parameter :: transpose_repayment = 4, short_row_entries = 8   ! in the mean
   integer(i8), parameter :: layout_maxiter = 25, transpose_maxiter = 8   ! fewer could not repay it
   integer(i8), parameter :: longest_cached_column = 30000   ! entries of a dense A
   ! Passing an entry of v and of w between cores costs as much as sweeping this many of A. Longer
@@ -241,8 +239,7 @@ module lsmr_tuning
   integer(i8), parameter :: subset_percent = 60, smallest_subset = 100000
   ! Reorthogonalising a vector costs as much as sweeping this many entries of A for each of its own.
   integer(i8), parameter :: basis_work_per_entry = 64
-  ! Products that give an operator's column norms to about 12%. Half as many show whether they
-  ! differ.
+  ! Products that give an operator's column norms to about 12%. Half show whether they differ.
   integer, parameter :: column_samples = 32
   ! Work that may not help can always take this many iterations, and as many more as visit
   ! `free_work` entries, which no one notices, up to so many for each column.
@@ -279,12 +276,10 @@ module lsmr_tuning
   real(dp), parameter :: goal_share = 0.7_dp   ! of what ends the solve, is low enough
   ! After a shortened step, entries are freed only once the others have this share of the gradient.
   real(dp), parameter :: solved_free_share = 0.01_dp
-  ! A failed trial multiplies the step by a factor in this range, or by the last if it shows no
-  ! slope.
-  real(dp), parameter :: most_shortening = 0.05_dp, least_shortening = 0.5_dp, &
-    blind_shortening = 0.2_dp
-  ! Iterations for which an inner solve may leave the bounds: with scaled columns, and with an old
-  ! factor.
+  ! A failed trial multiplies the step by a factor in this range, or by the last without a slope.
+  real(dp), parameter :: most_shortening = 0.05_dp, least_shortening = 0.5_dp
+  real(dp), parameter :: blind_shortening = 0.2_dp
+  ! Iterations for which an inner solve may leave the bounds: if scaled, and with an old factor.
   integer(i8), parameter :: shortest_solve = 3, shortest_factored_solve = 12
   ! Short solves never meet the small singular values. So after this many iterations in all, they
   ! grow by one iteration in `lengthen_every`.
@@ -297,7 +292,6 @@ module lsmr_tuning
   ! ---- Variances
 
   ! Up to the first number of columns, a solve for each is cheaper than a selected inverse. Up to
-  ! the second it is bearable, where the factor fails. They are solved for in batches, to bound the
-  ! memory.
+  ! the second it is bearable, where the factor fails. Batches of the third bound the memory.
   integer, parameter :: few_variances = 8, most_solved_variances = 500, variance_batch = 32
 end module lsmr_tuning

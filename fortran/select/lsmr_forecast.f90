@@ -5,9 +5,8 @@
 module lsmr_forecast
   use lsmr_kinds, only: dp, i8
   use lsmr_tuning, only: last_doubling, least_growth, most_growth, growth_per_decade, &
-    fast_decades, &
-    slow_decades, longest_forecast, doubtful_forecast, long_forecast, block_share, iteration_ns, &
-    iteration_column_ns, sweep_entry_ns, cached_entries, uncached_entry_ns
+    fast_decades, slow_decades, longest_forecast, doubtful_forecast, long_forecast, block_share, &
+    iteration_ns, iteration_column_ns, sweep_entry_ns, cached_entries, uncached_entry_ns
   implicit none
   private
   public :: start_forecast, restart_forecast, update_forecast, set_budget
@@ -39,14 +38,15 @@ contains
     integer(i8), intent(in) :: m, n, entries, work
     logical, intent(in) :: is_dense
     integer, intent(in) :: solves
+    real(dp) :: uncached
 
     f%m = real(m, dp)
     f%n = real(n, dp)
     f%entries = real(entries, dp)
     f%others = solves - 1
     f%plain_cost = iteration_ns + sweep_entry_ns*work + iteration_column_ns*n
-    if (is_dense) f%plain_cost = f%plain_cost + uncached_entry_ns*max(entries - cached_entries, &
-      0.0_dp)
+    uncached = max(entries - cached_entries, 0.0_dp)
+    if (is_dense) f%plain_cost = f%plain_cost + uncached_entry_ns*uncached
     call restart_forecast(f, 0_i8, 0.0_dp)
   end subroutine start_forecast
 
@@ -102,8 +102,8 @@ contains
     ! With a preconditioner that was built on the way, the rate is steady.
     if (f%past_done(3) > 0 .and. f%began == 0) growth = min(max(gain/decades_gained(f, f%done/2), &
       least_growth + growth_per_decade*max(gain - fast_decades, 0.0_dp)), most_growth)
-    iterations_for = f%done*((1 &
-      + decades*(growth - 1)/(gain*growth))**(log(2.0_dp)/log(growth)) - 1)
+    iterations_for = f%done &
+      *((1 + decades*(growth - 1)/(gain*growth))**(log(2.0_dp)/log(growth)) - 1)
   end function iterations_for
 
   ! In the latter half of this many iterations. It is never quite 0, so that it can divide.
