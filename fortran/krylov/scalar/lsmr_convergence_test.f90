@@ -8,7 +8,7 @@ module lsmr_convergence_test
   use lsmr_tracks, only: lsmr_track
   use lsmr_sigma_min, only: extend_bound
   use lsmr_targets, only: accuracy_target, solve_sizes, target_rules, target_null_vector, &
-    truncation, is_accurate, should_continue, ends_null_solve
+    truncation, residual_can_fall, should_continue, ends_null_solve
   implicit none
   private
   public :: test_convergence, test_target
@@ -35,9 +35,19 @@ contains
     real(dp), intent(in) :: noise
     logical, intent(in) :: is_refining
     type(lsmr_norms) :: tested, of_ap
-    real(dp) :: margin
+    real(dp) :: margin, squares
 
-    call update_norms(track, step, estimates, options)
+    track%norms%normr = merge(track%recurrence%lsmr_normr, track%recurrence%lsqr_normr, &
+      options%method == method_lsmr)
+    track%norms%normar = merge(step%lsmr_normar, step%lsqr_normar, options%method == method_lsmr)
+    if (options%lsqr_estimates) then
+      squares = estimates%a%squares + track%iterations*track%lambda**2
+      track%norms%norma = sqrt(squares)
+      track%norms%conda = sqrt(squares*track%inverse_squares)
+    else
+      track%norms%norma = max(track%norms%norma, capped(estimates, sqrt(estimates%a%squares)))
+      track%norms%conda = max(track%earlier_conda, track%recurrence%conda)
+    end if
     tested = track%norms
     tested%normx = step%normx
     if (options%method == method_hybrid .and. track%recurrence%lsmr_normr > 0) then
@@ -61,12 +71,14 @@ contains
   end subroutine test_convergence
 
   ! Updates the error estimate, and lets the accuracy target overrule the stopping rules.
-  pure subroutine test_target(track, target, sizes, options, start_norm)
+  pure subroutine test_target(track, target, sizes, options)
     type(lsmr_track), intent(inout) :: track
     type(accuracy_target), intent(in) :: target
     type(solve_sizes), intent(in) :: sizes
     type(lsmr_options), intent(in) :: options
-    real(dp), intent(in) :: start_norm
+    integer, parameter :: most_counted = 1000   ! so that the count cannot overflow
+    real(dp) :: error
+    logical :: is_accurate
 
     call extend_bound(track%bound, track%recurrence%rho, &
       track%recurrence%h_decay*track%recurrence%rho)
@@ -78,13 +90,17 @@ contains
     if (target%kind == target_rules .or. track%status == status_not_finite) return
     if (target%kind == target_null_vector) then
       track%status = merge(status_iteration_limit, status_running, track%iterations >= target%limit)
-      if (ends_null_solve(target, track%bound, sizes, start_norm)) track%status = status_solved
+      if (ends_null_solve(target, track%bound, sizes)) track%status = status_solved
       return
     end if
     if (target%goal > 0) then
-      track%bound%miss = truncation(target, track%bound, sizes)/target%goal
-      track%bound%accurate_for = merge(min(track%bound%accurate_for, 1000) + 1, 0, &
-        is_accurate(target, track%bound, sizes, options%tolerances%roundoff))
+      error = truncation(target, track%bound, sizes)
+      track%bound%miss = error/target%goal
+      is_accurate = error <= target%goal
+      if (is_accurate) is_accurate = .not. residual_can_fall(target, track%bound, sizes, &
+        options%tolerances%roundoff)
+      track%bound%accurate_for = merge(min(track%bound%accurate_for, most_counted) + 1, 0, &
+        is_accurate)
     end if
     if (.not. is_converged(track%status)) return
     if (track%bound%met_at == 0) track%bound%met_at = track%iterations
@@ -93,28 +109,4 @@ contains
       track%status = status_running
     end if
   end subroutine test_target
-
-  pure subroutine update_norms(track, step, estimates, options)
-    type(lsmr_track), intent(inout) :: track
-    type(step_norms), intent(in) :: step
-    type(norm_estimates), intent(in) :: estimates
-    type(lsmr_options), intent(in) :: options
-    real(dp) :: squares
-
-    if (options%method == method_lsmr) then
-      track%norms%normr = track%recurrence%lsmr_normr
-      track%norms%normar = step%lsmr_normar
-    else
-      track%norms%normr = track%recurrence%lsqr_normr
-      track%norms%normar = step%lsqr_normar
-    end if
-    if (options%lsqr_estimates) then
-      squares = estimates%a%squares + track%iterations*track%lambda**2
-      track%norms%norma = sqrt(squares)
-      track%norms%conda = sqrt(squares*track%inverse_squares)
-    else
-      track%norms%norma = max(track%norms%norma, capped(estimates, sqrt(estimates%a%squares)))
-      track%norms%conda = max(track%earlier_conda, track%recurrence%conda)
-    end if
-  end subroutine update_norms
 end module lsmr_convergence_test

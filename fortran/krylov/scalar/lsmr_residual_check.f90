@@ -38,15 +38,22 @@ contains
     logical, intent(in) :: has_center
     integer, intent(in) :: halt_status   ! the status of a solve that may not go on; else running
     real(dp) :: miss, wide_miss   ! how many times too large the norms are for the nearer rule
+    real(dp) :: sigma, r_noise, ar_noise
 
-    call judge_track(track, estimates, tolerances, has_center, narrow_allowance, miss)
+    sigma = capped(estimates, sqrt(estimates%a%max_square))
+    r_noise = estimates%epsilon*(estimates%normb + sigma*track%norms%normx)
+    ar_noise = sigma*r_noise
+    if (has_center) ar_noise = ar_noise + estimates%epsilon*track%lambda**2*track%norms%normx
+    call judge(track%norms, estimates%normb, tolerances, narrow_allowance*r_noise, &
+      narrow_allowance*ar_noise, track%status, miss)
     if (miss <= 1) return
     if (halt_status /= status_running) then
       track%status = halt_status
       return
     end if
     if (miss >= progress*check%last_miss .and. track%norms%normr >= progress*check%last_normr) then
-      call judge_track(track, estimates, tolerances, has_center, wide_allowance, wide_miss)
+      call judge(track%norms, estimates%normb, tolerances, wide_allowance*r_noise, &
+        wide_allowance*ar_noise, track%status, wide_miss)
       if (wide_miss <= 1) return
       check%setbacks = check%setbacks + 1
     end if
@@ -55,21 +62,4 @@ contains
     check%last_normr = track%norms%normr
     check%refinements = check%refinements + 1
   end subroutine check_true_residual
-
-  pure subroutine judge_track(track, estimates, tolerances, has_center, allowance, miss)
-    type(lsmr_track), intent(inout) :: track
-    type(norm_estimates), intent(in) :: estimates
-    type(lsmr_tolerances), intent(in) :: tolerances
-    logical, intent(in) :: has_center
-    real(dp), intent(in) :: allowance
-    real(dp), intent(out) :: miss
-    real(dp) :: sigma, normx, r_noise, ar_noise
-
-    sigma = capped(estimates, sqrt(estimates%a%max_square))
-    normx = track%norms%normx
-    r_noise = allowance*estimates%epsilon*(estimates%normb + sigma*normx)
-    ar_noise = sigma*r_noise
-    if (has_center) ar_noise = ar_noise + allowance*estimates%epsilon*track%lambda**2*normx
-    call judge(track%norms, estimates%normb, tolerances, r_noise, ar_noise, track%status, miss)
-  end subroutine judge_track
 end module lsmr_residual_check

@@ -8,9 +8,8 @@ module lsmr_targets
   use lsmr_sigma_min, only: error_bound
   implicit none
   private
-  public :: sigma_of, fit_of, truncation, residual_can_fall, is_accurate, should_continue, &
-    ends_null_solve
-  public :: rounding_scale
+  public :: sigma_of, fit_of, truncation, rounding_scale, residual_can_fall, should_continue
+  public :: ends_null_solve
 
   integer, parameter, public :: target_rules = 0         ! the stopping rules alone
   integer, parameter, public :: target_accuracy = 1      ! an accurate x
@@ -48,6 +47,7 @@ module lsmr_targets
     real(dp) :: normb = 0, norm_ap = 0, norm2_a = 0, norm2_ap = 0   ! |A P|_F, |A|_2, |A P|_2
     real(dp) :: a_unit = 1, ap_unit = 1     ! its A and A P, over 2^-power A and 2^-power A P
     real(dp) :: least_sigma = 0             ! what damping guarantees
+    real(dp) :: start_scale = 0             ! of a null-vector solve: about the most |A x0| can be
     real(dp) :: epsilon = 0
     real(dp) :: noise = 0                   ! in the gradient of A P, relative to norm_ap |r|
   end type solve_sizes
@@ -105,16 +105,6 @@ contains
       .or. fit_of(target, bound, sizes) > max(removable_fraction, 30*sqrt(roundoff))*bound%normr)
   end function residual_can_fall
 
-  pure logical function is_accurate(target, bound, sizes, roundoff)
-    type(accuracy_target), intent(in) :: target
-    type(error_bound), intent(in) :: bound
-    type(solve_sizes), intent(in) :: sizes
-    real(dp), intent(in) :: roundoff
-
-    is_accurate = truncation(target, bound, sizes) <= target%goal
-    if (is_accurate) is_accurate = .not. residual_can_fall(target, bound, sizes, roundoff)
-  end function is_accurate
-
   ! The rules hold. Whether the solve should go on all the same.
   pure logical function should_continue(target, bound, sizes, tol, iterations)
     type(accuracy_target), intent(in) :: target
@@ -146,17 +136,16 @@ contains
   end function should_continue
 
   ! Whether x has vanished, or r is down to the rounding errors of the x that the solve began with.
-  pure logical function ends_null_solve(target, bound, sizes, start_norm)
+  pure logical function ends_null_solve(target, bound, sizes)
     type(accuracy_target), intent(in) :: target
     type(error_bound), intent(in) :: bound
     type(solve_sizes), intent(in) :: sizes
-    real(dp), intent(in) :: start_norm
 
-    ends_null_solve = rounding_scale(sizes) <= target%goal*start_norm &
-      .or. bound%normr <= zero_threshold(sizes%epsilon)/4*start_norm &
+    ends_null_solve = rounding_scale(sizes) <= target%goal*sizes%start_scale &
+      .or. bound%normr <= zero_threshold(sizes%epsilon)/4*sizes%start_scale &
       .or. bound%normar <= max(sizes%noise, sizes%epsilon)*sizes%norm_ap*bound%normr
     if (ends_null_solve .or. .not. target%may_end_near_limit) return
     ends_null_solve = fit_of(target, bound, sizes)*target%gain*sizes%ap_unit &
-      <= target%goal*start_norm*sigma_of(target, bound, sizes)
+      <= target%goal*sizes%start_scale*sigma_of(target, bound, sizes)
   end function ends_null_solve
 end module lsmr_targets
