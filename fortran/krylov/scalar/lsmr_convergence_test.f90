@@ -1,17 +1,18 @@
-! Step 12 of section 5.2: the norms of a track after a step, and whether it stops there.
+! Step 12 of section 5.2: the norms of a track after a step, and whether it stops there. The
+! recurrences drift, so the true-residual check then tests a stop again on r = b - A x.
 module lsmr_convergence_test
   use lsmr_kinds, only: dp
-  use lsmr_settings, only: lsmr_options, status_running, status_iteration_limit, &
-    status_not_finite, status_solved, method_lsmr, method_lsqr, method_hybrid
-  use lsmr_stopping, only: lsmr_norms, stop_reason, preconditioned_stop_reason, is_converged
-  use lsmr_norm_estimates, only: norm_estimates, capped
+  use lsmr_settings, only: lsmr_options, lsmr_tolerances, status_running, status_iteration_limit, &
+    status_stalled, status_not_finite, status_solved, method_lsmr, method_lsqr, method_hybrid
+  use lsmr_stopping, only: lsmr_norms, stop_reason, preconditioned_stop_reason, is_converged, &
+    judge, norm_estimates, capped
   use lsmr_tracks, only: lsmr_track
   use lsmr_sigma_min, only: extend_bound
   use lsmr_targets, only: accuracy_target, solve_sizes, target_rules, target_null_vector, &
     truncation, residual_can_fall, should_continue, ends_null_solve
   implicit none
   private
-  public :: test_convergence, test_target
+  public :: test_convergence, test_target, check_true_residual
 
   ! After a stop has failed the true-residual check, the tolerances are multiplied by this.
   real(dp), parameter :: refinement_margin = 0.25_dp
@@ -23,6 +24,24 @@ module lsmr_convergence_test
     real(dp) :: lsqr_normar, lsmr_normar   ! |A^H r| for A itself, whatever the preconditioner
     real(dp) :: normx                      ! the one that rule S1 uses
   end type step_norms
+
+  ! Allowances for rounding, in units of epsilon |A| |x|. The wide one is granted only after
+  ! going on from a fresh residual has ceased to help.
+  real(dp), parameter :: narrow_allowance = 2, wide_allowance = 32
+
+  ! Going on counts as helping if it brings the miss, or |r|, down to this fraction.
+  real(dp), parameter :: progress = 0.7_dp
+
+  ! A fresh start may uncover a nearly singular direction, and move x far. One miss after that
+  ! does not show that going on is useless.
+  integer, parameter :: most_setbacks = 1
+
+  type, public :: residual_check
+    integer :: track = 1                    ! the one that is being checked
+    integer :: refinements = 0, setbacks = 0
+    real(dp) :: last_miss = huge(1.0_dp), last_normr = huge(1.0_dp)   ! at the last failed check
+    logical :: at_lsmr_point = .false., is_confirmed = .false.        ! the hybrid's two checks
+  end type residual_check
 
 contains
 
@@ -109,4 +128,38 @@ contains
       track%status = status_running
     end if
   end subroutine test_target
+
+  ! Confirms a converged status, or changes it: to running if the solve should go on from x.
+  pure subroutine check_true_residual(check, track, estimates, tolerances, has_center, halt_status)
+    type(residual_check), intent(inout) :: check
+    type(lsmr_track), intent(inout) :: track
+    type(norm_estimates), intent(in) :: estimates
+    type(lsmr_tolerances), intent(in) :: tolerances
+    logical, intent(in) :: has_center
+    integer, intent(in) :: halt_status   ! the status of a solve that may not go on; else running
+    real(dp) :: miss, wide_miss   ! how many times too large the norms are for the nearer rule
+    real(dp) :: sigma, r_noise, ar_noise
+
+    sigma = capped(estimates, sqrt(estimates%a%max_square))
+    r_noise = estimates%epsilon*(estimates%normb + sigma*track%norms%normx)
+    ar_noise = sigma*r_noise
+    if (has_center) ar_noise = ar_noise + estimates%epsilon*track%lambda**2*track%norms%normx
+    call judge(track%norms, estimates%normb, tolerances, narrow_allowance*r_noise, &
+      narrow_allowance*ar_noise, track%status, miss)
+    if (miss <= 1) return
+    if (halt_status /= status_running) then
+      track%status = halt_status
+      return
+    end if
+    if (miss >= progress*check%last_miss .and. track%norms%normr >= progress*check%last_normr) then
+      call judge(track%norms, estimates%normb, tolerances, wide_allowance*r_noise, &
+        wide_allowance*ar_noise, track%status, wide_miss)
+      if (wide_miss <= 1) return
+      check%setbacks = check%setbacks + 1
+    end if
+    track%status = merge(status_stalled, status_running, check%setbacks > most_setbacks)
+    check%last_miss = miss
+    check%last_normr = track%norms%normr
+    check%refinements = check%refinements + 1
+  end subroutine check_true_residual
 end module lsmr_convergence_test
