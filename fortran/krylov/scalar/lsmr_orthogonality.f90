@@ -30,8 +30,8 @@ contains
     integer(i8) :: j
     integer :: now, next
 
-    now = row_of(k)
-    next = row_of(k + 1)
+    now = 1 + int(mod(k, 2_i8))
+    next = 3 - now
     ledger(delta, k) = alpha**2 + beta**2
     ledger(gamma, k + 1) = next_alpha*beta
     ledger(now, k) = 1
@@ -51,11 +51,6 @@ contains
     real(dp), intent(inout) :: ledger(:, :)
     integer(i8), intent(in) :: k
     real(dp), intent(in) :: roundoff
-    ledger(row_of(k + 1), 1:k) = roundoff
+    ledger(1 + mod(k + 1, 2_i8), 1:k) = roundoff
   end subroutine reset_orthogonality
-
-  pure integer function row_of(k)
-    integer(i8), intent(in) :: k
-    row_of = int(mod(k, 2_i8)) + 1
-  end function row_of
 end module lsmr_orthogonality
