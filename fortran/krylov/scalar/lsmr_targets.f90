@@ -98,7 +98,6 @@ contains
     type(error_bound), intent(in) :: bound
     type(solve_sizes), intent(in) :: sizes
     real(dp), intent(in) :: roundoff
-
     residual_can_fall = bound%normr > 8*roundoff*(sizes%normb + rounding_scale(sizes)) &
       .and. (bound%normar > max(least_slope, sizes%noise, roundoff)*sizes%norm_ap*bound%normr &
       .and. .not. target%is_certified &

@@ -34,7 +34,6 @@ contains
   pure type(lsmr_norms) function in_user_units(norms, a_power, b_power) result(user)
     type(lsmr_norms), intent(in) :: norms
     integer, intent(in) :: a_power, b_power
-
     user = lsmr_norms(scale(norms%normr, b_power), scale(norms%normar, a_power + b_power), &
       scale(norms%norma, a_power), norms%conda, scale(norms%normx, b_power - a_power))
   end function in_user_units
