@@ -7,6 +7,9 @@ module lsmr_partition
   private
   public :: piece_count, even_cut, exact_cut, spaced
 
+  ! In entries. A line is a whole cache line in every precision.
+  integer, parameter :: line = 16, gap = 17*line
+
 contains
 
   ! Into how many pieces a vector is cut: a power of two, so that most teams divide it evenly.
@@ -25,7 +28,7 @@ contains
     integer, intent(in) :: part, parts
 
     even_cut = n
-    if (part < parts) even_cut = ((n*part)/parts/16)*16
+    if (part < parts) even_cut = ((n*part)/parts/line)*line
   end function even_cut
 
   ! The same, but not rounded to a cache line.
@@ -39,6 +42,6 @@ contains
   ! sharing of the cache lines at the ends, and of those prefetched beyond.
   pure integer(i8) function spaced(n)
     integer(i8), intent(in) :: n
-    spaced = 16*((n + 15)/16) + 272
+    spaced = line*((n + line - 1)/line) + gap
   end function spaced
 end module lsmr_partition

@@ -115,9 +115,8 @@ contains
     if (target%goal > 0) then
       error = truncation(target, track%bound, sizes)
       track%bound%miss = error/target%goal
-      is_accurate = error <= target%goal
-      if (is_accurate) is_accurate = .not. residual_can_fall(target, track%bound, sizes, &
-        options%tolerances%roundoff)
+      is_accurate = error <= target%goal &
+        .and. .not. residual_can_fall(target, track%bound, sizes, options%tolerances%roundoff)
       track%bound%accurate_for = merge(min(track%bound%accurate_for, most_counted) + 1, 0, &
         is_accurate)
     end if

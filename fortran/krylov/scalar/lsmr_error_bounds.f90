@@ -8,6 +8,8 @@ module lsmr_error_bounds
   private
   public :: estimate_error_parts, relative, shortfall
 
+  real(dp), parameter :: vast = 1.0e100_dp   ! stands for infinity, and can still be squared
+
   ! A length in both norms, |.| and |.|_D, in the units of a solve.
   type, public :: lengths
     real(dp) :: plain = 0, weighted = 0
@@ -33,8 +35,8 @@ contains
 
     sigma = sigma_of(target, bound, sizes)
     e%condition = max(sizes%norm2_ap/sigma, 1.0_dp)
-    e%scaled_condition = min(target%gain*sizes%ap_unit/sigma, 1.0e100_dp)
-    inverse_norm = min(target%plain_gain*sizes%ap_unit/sigma/sizes%a_unit, 1.0e100_dp)
+    e%scaled_condition = min(target%gain*sizes%ap_unit/sigma, vast)
+    inverse_norm = min(target%plain_gain*sizes%ap_unit/sigma/sizes%a_unit, vast)
     fit = fit_of(target, bound, sizes)
     rounding_scale = sizes%normb + sizes%weighted_x
     ! A long recurrence adds errors of its own, which grow with the condition of A P.
@@ -55,8 +57,8 @@ contains
     real(dp), intent(in) :: top, bottom
 
     ratio = 0
-    if (top > 0) ratio = 1.0e100_dp
-    if (top < 1.0e100_dp*bottom) ratio = top/bottom
+    if (top > 0) ratio = vast
+    if (top < vast*bottom) ratio = top/bottom
   end function ratio
 
   ! What a refinement step may have left undone, as a multiple of what it did. A gradient that stays
