@@ -10,7 +10,7 @@ module lsmr_graph_reduction
   use lsmr_graphs, only: lsmr_graph, discard_graph
   implicit none
   private
-  public :: reduce_graph, expand_order, discard_reduced_graph
+  public :: reduce_graph, discard_reduced_graph
 
   type, public :: reduced_graph
     type(lsmr_graph) :: graph
@@ -22,7 +22,7 @@ module lsmr_graph_reduction
 
 contains
 
-  ! Begins order and counts, which are as for minimum_degree.
+  ! Begins order and counts, which minimum_degree completes.
   subroutine reduce_graph(whole, reduced, order, counts, failed)
     type(lsmr_graph), intent(in) :: whole
     type(reduced_graph), intent(inout) :: reduced
@@ -183,25 +183,6 @@ contains
     end do
     starts(n + 1) = next
   end subroutine list_edges
-
-  ! Completes order and counts from the reduced graph's, which omit a vertex's own supervariable.
-  pure subroutine expand_order(reduced, reduced_order, reduced_counts, order, counts)
-    type(reduced_graph), intent(in) :: reduced
-    integer(i4), intent(in) :: reduced_order(*), reduced_counts(*)
-    integer(i4), intent(inout) :: order(*), counts(*)
-    integer(i4) :: k, placed, i, left
-
-    placed = reduced%eliminated
-    do k = 1, reduced%graph%n
-      i = reduced%leaders(reduced_order(k))
-      do left = reduced%sizes(reduced_order(k)) - 1, 0, -1
-        placed = placed + 1
-        order(placed) = i
-        counts(placed) = reduced_counts(k) + left
-        i = reduced%next_merged(i)
-      end do
-    end do
-  end subroutine expand_order
 
   subroutine discard_reduced_graph(reduced)
     type(reduced_graph), intent(inout) :: reduced
