@@ -7,7 +7,9 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 pytest.register_assert_rewrite("support")
 
 # These start compilers or processes, or work through whole collections of problems.
-SLOW_FILES = {"docs", "examples", "fortran", "machines", "memory", "mpi", "netlib", "process"}
+SLOW_FILES = {
+    "docs", "examples", "fortran", "layers", "machines", "memory", "mpi", "netlib", "process",
+}  # fmt: skip
 QUICK_CASES = 4
 
 
