@@ -88,6 +88,14 @@ def truth(A, b, damp=0.0, weights=None, center=None, rcond=None):
     return np.linalg.lstsq(stacked, np.concatenate([root * b, below]), rcond=rcond)[0]
 
 
+def nullity_of(A, weights=1.0, damp=0.0):
+    """Of the weighted, damped problem, by an SVD with the columns scaled to unit norm."""
+    A = dense(A)
+    stacked = np.vstack([(A.T * np.sqrt(weights)).T, np.diag(np.broadcast_to(damp, A.shape[1]))])
+    norms = np.linalg.norm(stacked, axis=0)
+    return A.shape[1] - np.linalg.matrix_rank(stacked / np.where(norms, norms, 1))
+
+
 def as_operator(A, blocks=False):
     forward, backward = A.__matmul__, A.conj().T.__matmul__
     extra = {"matmat": forward, "rmatmat": backward} if blocks else {}

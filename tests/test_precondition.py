@@ -63,6 +63,7 @@ def test_an_incomplete_factor_is_bounded_and_survives_breakdown(monkeypatch, dty
     solver = lsmr.Solver(A)
     result = solver.solve(b, precondition="cholesky", maxiter=5000, **TIGHT)
     _, entries, is_complete = kept_by(solver)
+    assert result.report.preconditioner == "incomplete cholesky"
     assert not is_complete and 0 < entries <= fill * A.size
     assert_close(result.x, truth(A, b), 1e-8)
 
