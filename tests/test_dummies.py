@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse as sp
 
 import lsmr
-from support import assert_close, every_dtype, goal, normal, truth
+from support import assert_close, every_dtype, goal, normal, nullity_of, truth
 
 M = 3000
 
@@ -55,11 +55,21 @@ def design(model, form="csr", dtype=float):
     return sp.hstack([sp.csr_array(blocks[name]) for name in model.split()], form, dtype)
 
 
+def assert_dummies_saved_work(result, A, b, **options):
+    """Twice A is the same problem to the bit, but no entry is 1, so no dummies are seen."""
+    assert result.report.products < 0.9 * lsmr.solve(2 * A, 2 * b, **options).report.products
+
+
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("form", ["csr", "csc"])
 def test_the_shortest_coefficients(model, form):
     A, b = design(model, form), normal(M, seed=3)
-    assert_close(lsmr.solve(A, b).x, truth(A, b, rcond=1e-12), 1e-6)
+    result, nullity = lsmr.solve(A, b), nullity_of(A)
+    assert_close(result.x, truth(A, b, rcond=1e-12), 1e-6)
+    # The last model has more categorical variables than are read, so its basis is incomplete.
+    assert result.report.nullity in ([nullity, None] if model == MODELS[-1] else [nullity])
+    if nullity:
+        assert_dummies_saved_work(result, A, b)
 
 
 @every_dtype
@@ -67,7 +77,10 @@ def test_the_nearest_coefficients_in_each_precision(dtype):
     A = design("intercept pupils years schools", dtype=dtype)
     b, x0 = normal((M, 2), dtype, 3), normal(A.shape[1], dtype, 4)
     expected = x0 + truth(A, b[:, 1] - A @ x0, rcond=1e-12)
-    assert_close(lsmr.solve(A, b, x0=x0).x[:, 1], expected, goal(dtype))
+    result = lsmr.solve(A, b, x0=x0)
+    assert_close(result.x[:, 1], expected, goal(dtype))
+    assert result.report.nullity == nullity_of(A)
+    assert_dummies_saved_work(result, A, b, x0=x0)
 
 
 @pytest.mark.parametrize("model", MODELS[:4])
@@ -75,17 +88,22 @@ def test_the_nearest_coefficients_in_each_precision(dtype):
 def test_zero_weights_cut_the_levels_apart(model, kept):
     A, b, random = design(model), normal(M, seed=3), np.random.default_rng(5)
     weights = random.uniform(0.5, 2, M) * (random.random(M) < kept)
-    expected = truth(A, b, weights=weights, rcond=1e-12)
-    assert_close(lsmr.solve(A, b, weights=weights).x, expected, 1e-6)
+    result = lsmr.solve(A, b, weights=weights)
+    assert_close(result.x, truth(A, b, weights=weights, rcond=1e-12), 1e-6)
+    assert result.report.nullity == nullity_of(A, weights)
+    assert_dummies_saved_work(result, A, b, weights=weights)
 
 
 def test_a_dummy_that_is_not_quite_1_determines_its_level():
     A, b = design("pupils years covariates"), normal(M, seed=3)
     A.data[A.indptr[M // 2]] = 1.5
-    assert_close(lsmr.solve(A, b).x, truth(A, b, rcond=1e-12), 1e-6)
+    result = lsmr.solve(A, b)
+    assert_close(result.x, truth(A, b, rcond=1e-12), 1e-6)
+    assert result.report.nullity == nullity_of(A) == 0
 
 
 def test_damping_leaves_no_null_space():
     A, b, center = design(MODELS[1]), normal(M, seed=3), normal(226, seed=4)
-    expected = truth(A, b, 0.1, center=center)
-    assert_close(lsmr.solve(A, b, damp=0.1, center=center).x, expected, 1e-6)
+    result = lsmr.solve(A, b, damp=0.1, center=center)
+    assert_close(result.x, truth(A, b, 0.1, center=center), 1e-6)
+    assert result.report.nullity == 0
