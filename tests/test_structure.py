@@ -43,21 +43,17 @@ def shortest_on_graph(A, b, weights=None):
                 / np.bincount(labels))[labels]  # fmt: skip
 
 
-def has_levels(solver):
-    _, entries, is_complete = kept_by(solver)
-    return entries > 0 and not is_complete
-
-
 @every_dtype
 @pytest.mark.parametrize("form", ["csr", "csc"])
 def test_a_volume_gets_levels_and_the_shortest_x(dtype, form):
     A = sp.block_diag([volume(20), volume(9), sp.csr_array((0, 3))], format=form)
     b, x0 = normal(A.shape[0], dtype), normal(A.shape[1], dtype, 2)
     solver = lsmr.Solver(A.astype(dtype))
-    assert_close(solver.solve(b).x, shortest_on_graph(A, b), goal(dtype))
-    assert has_levels(solver)
+    result = solver.solve(b)
+    assert_close(result.x, shortest_on_graph(A, b), goal(dtype))
+    assert (result.report.preconditioner, result.report.nullity) == ("multigrid", 2 + 3)
     result = solver.solve(np.c_[b, -b, b], x0=x0)
-    assert result.iterations.max() < 30
+    assert result.report.preconditioner == "multigrid" and result.iterations.max() < 30
     assert_close(result.x[:, 2], x0 + shortest_on_graph(A, b - A @ x0), goal(dtype))
 
 
@@ -84,7 +80,7 @@ def test_levels_with_more_than_a_graph(extra):
     b, solver = normal(A.shape[0], seed=5), lsmr.Solver(A)
     result = solver.solve(b, damp=damp, precondition="auto")
     shifted = sp.csc_array(A.T @ A + damp**2 * sp.eye_array(A.shape[1]))
-    assert has_levels(solver)
+    assert result.report.preconditioner == "multigrid"
     assert_close(result.x, sl.spsolve(shifted, A.T @ b, "MMD_AT_PLUS_A"), 1e-6)
 
 
@@ -128,8 +124,8 @@ def test_zero_b_keeps_the_constant_in_x0():
 @needs_openmp
 def test_levels_give_the_same_bits_each_time():
     A = volume(30)
-    first, second = (lsmr.solve(A, normal(A.shape[0]), threads=3).x for _ in range(2))
-    assert np.array_equal(first, second)
+    first, second = (lsmr.solve(A, normal(A.shape[0]), threads=3) for _ in range(2))
+    assert first.report.preconditioner == "multigrid" and np.array_equal(first.x, second.x)
 
 
 @pytest.mark.parametrize("dtype", [float, complex])
@@ -141,6 +137,7 @@ def test_a_wide_matrix_is_factored_on_its_short_side(dtype, form, damp, choice):
     b, x0, size = normal((130, 4), dtype, 3), normal(700, dtype, 4), 2.0**-400
     solver = lsmr.Solver(FORMS[form](size * A))
     result = solver.solve(size * b, damp=size * damp, x0=x0, precondition=choice)
+    assert result.report.preconditioner == "cholesky of the short side"
     assert 0 < kept_by(solver)[1] <= 130**2 and result.iterations[1:].max() <= 8
     expected = truth(A, b[:, 1], damp) if damp else x0 + truth(A, b[:, 1] - A @ x0)
     assert_close(result.x[:, 1], expected, 1e-6)
@@ -150,8 +147,10 @@ def test_the_short_side_outlives_its_matrix_and_takes_new_values():
     A, b = sparse(200, 900, 0.02, decades=1), normal(200)
     solver = lsmr.Solver(A, copy=False)
     for _ in range(3):
-        assert_close(solver.solve(b, precondition="cholesky").x, truth(A, b), 1e-6)
-        assert_close(solver.solve(-b).x, truth(A, -b), 1e-6)
+        for sign, choice in ((1, "cholesky"), (-1, "shortest")):
+            result = solver.solve(sign * b, precondition=choice)
+            assert_close(result.x, truth(A, sign * b), 1e-6)
+            assert result.report.preconditioner == "cholesky of the short side"
         A = sp.csr_array((np.sin(A.data), A.indices, A.indptr), A.shape)
         solver.update(A)
 
@@ -161,6 +160,7 @@ def test_dependent_rows_fall_back_on_the_long_side():
     A, b = sp.vstack([A, A[:5]], format="csr"), normal(125)
     result = lsmr.solve(A, b, precondition="cholesky")
     assert_close(A @ result.x, A @ truth(A, b, rcond=1e-10), 1e-6)
+    assert result.report.preconditioner == "cholesky"
 
 
 @pytest.mark.parametrize("choice", ["auto", "cholesky"])
