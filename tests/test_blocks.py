@@ -92,7 +92,13 @@ def test_no_columns_and_bad_columns():
         lsmr.solve(A, b, callback=lambda state: pytest.fail("it began to solve"))
 
 
-def test_long_vectors_are_solved_one_at_a_time():
-    diagonal = 1 + np.arange(100_000) % 3
-    B = normal((diagonal.size, 4))
-    assert_close(lsmr.solve(sp.diags_array(diagonal, dtype=float), B).x, B / diagonal[:, None])
+@pytest.mark.parametrize(("n", "is_block"), [(1000, True), (100_000, False)])
+def test_long_vectors_are_solved_one_at_a_time(n, is_block):
+    diagonal, B, order = 1 + np.arange(n) % 3, normal((n, 4)), []
+    A = sp.diags_array(diagonal, dtype=float)
+    assert_close(lsmr.solve(A, B).x, B / diagonal[:, None])
+    # A block takes each iteration for all its columns together, and makes no further products.
+    result = lsmr.solve(A, B, callback=lambda state: order.append(state.index))
+    assert order == ([0, 1, 2, 3] * 3 if is_block else sorted([0, 1, 2, 3] * 3))
+    alone = [lsmr.solve(A, b, precondition=None).report.products for b in B.T]
+    assert result.report.products == sum(alone)
