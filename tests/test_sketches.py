@@ -27,6 +27,7 @@ def test_a_sketch_leads_to_the_true_x(dtype, order):
     A, b = np.asarray(tall(condition, dtype), order=order), normal(M, dtype)
     result = lsmr.solve(A, b)
     assert_close(result.x, by_normal_equations(A, b), goal)
+    assert result.report.preconditioner == "cholesky of a sketch"
     assert result.iterations in WITH_A_SKETCH
 
 
@@ -34,18 +35,27 @@ def test_weights_and_damping_enter_the_sketch():
     A, b, weights = tall(), normal(M), np.exp(normal(M, seed=1)) * (normal(M, seed=2) > -1)
     result = lsmr.solve(A, b, weights=weights, damp=0.1)
     assert_close(result.x, by_normal_equations(A, b, weights, 0.1), 1e-6)
+    assert result.report.preconditioner == "cholesky of a sketch"
     assert result.iterations in WITH_A_SKETCH
 
 
-@pytest.mark.parametrize("piles", [4, 5])
-def test_heavy_rows_may_meet_in_the_sketch(piles):
+@pytest.mark.parametrize(("blocks", "last"), [(4, "cholesky"), (5, "cholesky of a sketch")])
+def test_heavy_rows_may_meet_in_the_sketch(blocks, last):
+    """The sketch adds up 4 row blocks. If heavy rows meet in it, the true factor must follow."""
     A, x = tall(), normal(N)
-    A[(np.arange(N) % piles) * (M // piles) + np.arange(N) // piles] *= 1e3
-    assert_close(lsmr.solve(A, A @ x).x, x, 1e-6)
+    A[(np.arange(N) % blocks) * (M // blocks) + np.arange(N) // blocks] *= 1e3
+    result, without_sketch = lsmr.solve(A, A @ x), lsmr.Solver(A).solve(A @ x)
+    assert_close(result.x, x, 1e-6)
+    assert result.report.preconditioner == last
+    assert without_sketch.report.preconditioner == "cholesky"
+    assert result.report.products > without_sketch.report.products
 
 
 def test_a_singular_sketch_gives_way_to_the_true_factor():
     A, b = tall(), normal(M)
+    assert lsmr.solve(A, b).report.preconditioner == "cholesky of a sketch"
     A[:, 0] = A[:, 1] - A[:, 2]
     x, null = np.r_[0, np.linalg.lstsq(A[:, 1:], b)[0]], np.r_[1, -1, 1, np.zeros(N - 3)]
-    assert_close(lsmr.solve(A, b).x, x - null * (null @ x) / 3, 1e-6)
+    result = lsmr.solve(A, b)
+    assert_close(result.x, x - null * (null @ x) / 3, 1e-6)
+    assert (result.report.preconditioner, result.report.nullity) == ("cholesky", 1)
