@@ -1,6 +1,7 @@
 """What was stored with any release loads whole. pickles/N holds samples of format version N."""
 
 import copy
+import dataclasses
 import pickle
 import pickletools
 
@@ -12,47 +13,70 @@ from scipy.sparse.linalg import aslinearoperator
 import lsmr
 from support import A3, B3, ROOT, X3, assert_close, truth
 
-
-def released(name):
-    return pickle.loads((ROOT / f"tests/pickles/1/{name}.pickle").read_bytes())
+every_version = pytest.mark.parametrize("version", [1, 3])
 
 
+def released(name, version=1):
+    return pickle.loads((ROOT / f"tests/pickles/{version}/{name}.pickle").read_bytes())
+
+
+@every_version
 @pytest.mark.parametrize("name", ["solver", "dense_solver", "borrowing_solver"])
-def test_solvers_of_version_1(name):
-    for solver in (released(name), pickle.loads(pickle.dumps(released(name)))):
-        assert solver.shape == (3, 2)
-        assert_close(solver.solve(B3).x, X3)
+def test_solvers(name, version):
+    for solver in (released(name, version), pickle.loads(pickle.dumps(released(name, version)))):
+        result = solver.solve(B3)
+        assert solver.shape == (3, 2) and result.report.nullity == 0
+        assert_close(result.x, X3)
 
 
-def test_results_of_version_1():
-    result, block, path = map(released, ("result", "block", "path"))
+@every_version
+def test_results(version):
+    result, block, path = (released(name, version) for name in ("result", "block", "path"))
     assert_close(result.x, X3)
     assert result.status is lsmr.Status.LEAST_SQUARES and "LEAST_SQUARES" in repr(result)
     assert result.history.normr[-1] == pytest.approx(4 / 3)
-    assert result.error == path[0].error == np.inf and list(block.error) == [np.inf] * 2
+    errors = np.r_[result.error, path[0].error, block.error]
+    assert len(errors) == 4 and all(errors == np.inf if version == 1 else errors < 1e-6)
     assert_close(block.x, np.c_[X3, truth(A3, np.eye(3)[0])])
     assert list(path.damps) == [0.1, 1, 10] and len(path) == 3
     assert_close(path.at(1).x, truth(A3, B3, 1))
 
 
-def test_the_rest_of_version_1():
-    assert_close(lsmr.solve(released("operator"), B3).x, -B3)
-    assert released("check").passed
-    state = released("state")
+@every_version
+def test_the_rest(version):
+    assert_close(lsmr.solve(released("operator", version), B3).x, -B3)
+    assert released("check", version).passed
+    state = released("state", version)
     assert state.normr == pytest.approx(np.linalg.norm(B3 - A3 @ state.x))
 
 
 def test_a_result_of_version_2_has_no_bounds():
-    result = pickle.loads((ROOT / "tests/pickles/2/result.pickle").read_bytes())
+    result = released("result", 2)
     assert_close(result.x, X3)
     assert result.error < 1e-6 and vars(result)["active"] is None
+
+
+def test_a_result_of_version_3_keeps_its_active_set():
+    result = released("bounded", 3)
+    assert_close(result.x, [2.5, 0])
+    assert list(result.active) == [0, -1]
+
+
+def test_results_before_version_4_have_every_field_and_no_report():
+    results = [released("result", 2), released("bounded", 3)]
+    for version in (1, 3):
+        results += [released("result", version), released("block", version)]
+        results += released("path", version)
+    for result in [*results, *pickle.loads(pickle.dumps(results))]:
+        assert set(vars(result)) == {field.name for field in dataclasses.fields(lsmr.Result)}
+        assert result.report is None
 
 
 def samples():
     states = []
     yield lsmr.solve(A3, B3, history=True, callback=states.append)
     yield from (states[0], lsmr.check_adjoint(A3), lsmr.solve_path(A3, B3, [1, 2]))
-    yield lsmr.solve_bounded(A3, B3, (0, 1))
+    yield from (lsmr.solve_bounded(A3, B3, (0, 1)), lsmr.solve(A3, B3).report)
     yield lsmr.Operator((3, 3), np.negative, np.negative)
     for A in (A3, A3.T.copy().T, sp.csc_array(A3), aslinearoperator(A3) * 2, released("operator")):
         yield from (lsmr.Solver(A), lsmr.Solver(A, copy=False, threads=1))
