@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from support import ROOT, code_blocks, find_tool
+import lsmr
+from support import A3, B3, ROOT, X3, code_blocks, find_tool, truth
 
 
 def run(*command, folder, **variables):
@@ -63,6 +64,48 @@ def test_the_example_with_a_plan(build_and_run):
 def test_the_programs_in_the_docs(build_and_run, source):
     expected = [5 / 9, 2 / 9] if "lsmr_study" in source else [17 / 9, 11 / 9]
     assert list(map(float, build_and_run(source).split())) == pytest.approx(expected)
+
+
+def released_answers():
+    """What each label in the output of tests/released stands for."""
+    weights, damps, gradient = np.array([1.0, 2, 3]), np.array([1.0, 2]), A3.T @ B3
+    # LSMR's first iterate is the multiple of the gradient that leaves the smallest gradient.
+    image = A3.T @ A3 @ gradient
+    first = gradient * (gradient @ image) / (image @ image)
+    residual = B3 - A3 @ first
+    normr, normar, normx = map(np.linalg.norm, (residual, A3.T @ residual, first))
+    norma = np.linalg.norm(A3 @ gradient) / np.linalg.norm(gradient)
+    return {
+        "plain": X3,
+        "damped": truth(A3, B3, 1),
+        "weighted": truth(A3, B3, 1, weights),
+        "centered": truth(A3, B3, damps, weights, np.ones(2)),
+        "bounded": [1, 1.4, 1, 0],
+        "first_iterate": [*first, 7, 1, normr, normar, norma, 1, normx],
+        "halted": [*first, normr, 1, 1, 8],
+        "refused": [-6],
+        "covariance": np.linalg.inv(A3.T * weights @ A3 + np.eye(2)).ravel(),
+        "variances": np.linalg.inv(A3.T @ A3 + np.diag(damps**2)).diagonal(),
+    }
+
+
+RELEASED_OUTPUT = {
+    "plans": ["weighted", *5 * ["plain"], *2 * ["bounded"], *3 * ["plain"], *5 * ["damped"],
+              "first_iterate"],
+    "jobs": ["plain", "centered", "bounded", "plain", "damped", "plain", "damped", "halted",
+             "refused", "covariance", "variances", "plain", "variances"],
+    "iteration": ["centered", *4 * ["plain"], "halted", *2 * ["plain"]],
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("name", RELEASED_OUTPUT)
+def test_programs_written_for_the_last_release(build_and_run, name):
+    """They use every name that was documented. If one fails, mend the library, not the program."""
+    output = build_and_run((ROOT / f"tests/released/{name}.f90").read_text())
+    lines, answers = [line.split() for line in output.splitlines()], released_answers()
+    assert [label for label, *_ in lines] == RELEASED_OUTPUT[name]
+    for label, *numbers in lines:
+        assert list(map(float, numbers)) == pytest.approx(answers[label], 1e-6), label
 
 
 def test_bounds(build_and_run):
@@ -188,6 +231,165 @@ def test_plans_of_every_kind_and_their_faults(build_and_run):
     """)
     expected = [22 / 17, 19 / 17, 1, 1, -6, -6, -6, 17 / 9, 11 / 9, -5]
     assert list(map(float, output.split())) == pytest.approx(expected, 1e-5)
+
+
+def test_the_report(build_and_run):
+    output = build_and_run("""
+        program main
+          use lsmr_planning
+          implicit none
+          ! The differences of 3 values: the constants are its null space.
+          real(dp) :: a(2, 3) = reshape((/ -1, 0, 1, -1, 0, 1 /), (/ 2, 3 /))
+          real(dp), target :: b(2, 2) = reshape((/ 1, 2, 5, 3 /), (/ 2, 2 /)), x(3, 2)
+          type(lsmr_track), target :: outcomes(2)
+          type(lsmr_plan_d), target :: plan
+          type(lsmr_job_d) :: job
+          type(lsmr_choices) :: choices
+          integer :: status, products
+
+          call lsmr_create(plan, (/ 0, 2, 4 /), (/ 0, 1, 1, 2 /), &
+            real((/ -1, 1, -1, 1 /), dp), 3, status)
+          choices%precondition = precondition_cholesky
+          call lsmr_solve(plan, b(:, 1), x(:, 1), outcomes(1), choices)
+          call show(outcomes(1)%report)
+          call lsmr_solve(plan, b(:, 1), x(:, 1), outcomes(1), choices, damp=1.0_dp)
+          call show(outcomes(1)%report)
+          call lsmr_destroy(plan)
+
+          choices%precondition = precondition_none
+          choices%ending = end_by_rules
+          call lsmr_create(plan, 2_i8, 3_i8)
+          call lsmr_start(job, plan, b, x, outcomes, choices)
+          products = 0
+          do while (job%request /= request_done)
+            call lsmr_continue(job)
+            if (job%request == request_av) call lsmr_answer(job, matmul(a, job%input))
+            if (job%request == request_atu) call lsmr_answer(job, matmul(job%input, a))
+            if (job%request == request_av .or. job%request == request_atu) products = products + 1
+          end do
+          call lsmr_finish(job)
+          call lsmr_destroy(plan)
+          call show(outcomes(1)%report)
+          call show(outcomes(2)%report)
+          print "(i0)", products
+        contains
+          subroutine show(report)
+            type(lsmr_report), intent(in) :: report
+            print "(a, 2(',', i0), ',', l1, ',', i0)", trim(report%preconditioner), &
+              report%nullity, report%threads, report%seconds > 0, report%products
+          end subroutine show
+        end program main
+    """)
+    singular, damped, first, second, (products,) = (line.split(",") for line in output.splitlines())
+    assert singular[:4] == ["cholesky of the short side", "1", "1", "T"]
+    assert damped[:4] == ["cholesky", "0", "1", "T"]
+    assert first == second == ["none", "-1", "1", "T", products]
+
+
+def test_misses_goal_is_pythons_accuracy_warning(build_and_run):
+    output = build_and_run("""
+        program main
+          use lsmr_planning
+          implicit none
+          type(lsmr_plan_d) :: plan
+          type(lsmr_choices) :: choices
+          type(lsmr_track) :: outcomes(3)
+          real(dp) :: hilbert(20, 10), b(20), x(10)
+          integer :: status, i, j
+
+          hilbert = reshape((/ ((1.0_dp/(i + j - 1), i = 1, 20), j = 1, 10) /), (/ 20, 10 /))
+          b = (/ (mod(i, 3), i = 1, 20) /)
+          call lsmr_create(plan, hilbert, status)
+          call lsmr_solve(plan, b, x, outcomes(1))
+          call lsmr_solve(plan, b, x, outcomes(2), damp=0.1_dp)
+          choices = lsmr_keyword_choices()
+          choices%options%tolerances%atol = 1.0e-3_dp
+          call lsmr_solve(plan, b, x, outcomes(3), choices)
+          call lsmr_destroy(plan)
+          print *, is_converged(outcomes%status), outcomes%misses_goal, outcomes%error > 1.0e-6_dp
+        end program main
+    """)
+    assert "".join(output.split()) == "TTT" + "TFF" + "TFT"
+    A, b = 1 / np.add.outer(np.arange(1, 21), np.arange(10)), np.arange(1, 21) % 3
+    with pytest.warns(lsmr.AccuracyWarning):
+        lsmr.solve(A, b)
+    assert lsmr.solve(A, b, damp=0.1).converged and lsmr.solve(A, b, atol=1e-3).converged
+
+
+# Python's keywords, the same in Fortran, and whether they select the plain iteration.
+KEYWORDS = [
+    ({}, "", False),
+    ({"history": True}, "c%history = .true.", False),
+    ({"atol": 1e-10}, "c%options%tolerances%atol = 1.0e-10_dp", False),
+    ({"btol": 1e-7}, "c%options%tolerances%btol = 1.0e-7_dp", False),
+    ({"atol": 1e-3}, "c%options%tolerances%atol = 1.0e-3_dp", True),
+    ({"conlim": 1e9}, "c%options%tolerances%conlim = 1.0e9_dp", True),
+    ({"maxiter": 900}, "c%options%maxiter = 900", True),
+    ({"method": "lsqr"}, "c%options%method = method_lsqr", True),
+    ({"reorthogonalize": "v"}, "c%options%reorthogonalize = reorthogonalize_v", True),
+    ({"window": 20}, "c%options%window = 20", True),
+    ({"precondition": None}, "c%precondition = precondition_none", True),
+    (
+        {"precondition": "shortest", "maxiter": 900},
+        "c%precondition = precondition_shortest; c%options%maxiter = 900",
+        False,
+    ),
+]
+
+
+@pytest.mark.parametrize(("keywords", "settings", "is_plain"), KEYWORDS, ids=str)
+def test_keyword_choices_select_what_pythons_keywords_do(
+    build_and_run, keywords, settings, is_plain
+):
+    output = build_and_run(f"""
+        program main
+          use lsmr, only: method_lsqr, reorthogonalize_v
+          use lsmr_planning
+          implicit none
+          type(lsmr_plan_d) :: plan
+          type(lsmr_choices) :: c
+          type(lsmr_track) :: outcome
+          real(dp) :: a(6, 3), x(3)
+          integer :: status, i, j
+
+          a = reshape((/ ((mod(i*i*j + j*j, 7)*4**j, i = 1, 6), j = 1, 3) /), (/ 6, 3 /))
+          call lsmr_create(plan, a, status)
+          c = lsmr_keyword_choices()
+          {settings}
+          call lsmr_solve(plan, real((/ (i, i = 1, 6) /), dp), x, outcome, c)
+          call lsmr_destroy(plan)
+          print *, trim(outcome%report%preconditioner), x
+        end program main
+    """)
+    i, j = np.ogrid[1:7, 1:4]
+    A, b = (i * i * j + j * j) % 7 * 4.0**j, np.arange(1.0, 7)
+    result, (name, *x) = lsmr.solve(A, b, **keywords), output.split()
+    assert name == result.report.preconditioner and (name == "none") == is_plain
+    assert list(map(float, x)) == pytest.approx(result.x, 1e-6)
+
+
+def test_choices_as_they_are_declared_ignore_the_keyword_rule(build_and_run):
+    output = build_and_run("""
+        program main
+          use lsmr_planning
+          implicit none
+          type(lsmr_plan_d) :: plan
+          type(lsmr_choices) :: choices(2)
+          type(lsmr_track) :: outcome
+          real(dp) :: x(2)
+          integer :: status, k
+
+          call lsmr_create(plan, real(reshape((/ 1, 0, 1, 0, 200, 100 /), (/ 3, 2 /)), dp), status)
+          choices(2) = lsmr_keyword_choices()
+          choices%options%maxiter = 900
+          do k = 1, 2
+            call lsmr_solve(plan, real((/ 1, 2, 4 /), dp), x, outcome, choices(k))
+            print *, outcome%report%preconditioner == "none"
+          end do
+          call lsmr_destroy(plan)
+        end program main
+    """)
+    assert output.split() == ["F", "T"]
 
 
 def test_threads_that_lose_time_are_rested(build_and_run):
