@@ -175,7 +175,7 @@ def failures():
         # In the first step, the last, the check at exit, and the dot test.
         *((ZeroDivisionError, "zero", failing_after(k, divide), b, {"precondition": None})
           for k in (0, total - 1, total, total + 1)),
-        # In the default's probe.
+        # In the null-vector iteration of the default call.
         (ZeroDivisionError, "zero", failing_after(total + 12, divide), b, {}),
     ]  # fmt: skip
     if comm.size > 1:

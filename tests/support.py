@@ -35,13 +35,13 @@ UNENDING = {"atol": 0, "btol": 0, "conlim": 0}
 A3, B3, X3 = np.array([[1.0, 0], [0, 2], [1, 1]]), np.array([1.0, 2, 4]), np.array([17, 11]) / 9
 
 # Each takes A, b and the shared keywords, and returns x.
-FRONT_DOORS = {
+ENTRY_POINTS = {
     "solve": lambda A, b, **options: lsmr.solve(A, b, **options).x,
     "Solver": lambda A, b, **options: lsmr.Solver(A).solve(b, **options).x,
     "lsmr": lambda A, b, **options: lsmr.lsmr(A, b, **{"maxiter": 10_000, **options})[0],
     "lsqr": lambda A, b, **options: lsmr.lsqr(A, b, **{"iter_lim": 10_000, **options})[0],
 }
-every_door = pytest.mark.parametrize("door", FRONT_DOORS.values(), ids=FRONT_DOORS)
+every_entry_point = pytest.mark.parametrize("entry_point", ENTRY_POINTS.values(), ids=ENTRY_POINTS)
 
 
 def netlib(name):
@@ -78,7 +78,7 @@ def dense(A):
 
 
 def truth(A, b, damp=0.0, weights=None, center=None, rcond=None):
-    """The shortest minimiser of the weighted, damped problem."""
+    """The minimum-norm solution of the weighted, damped problem."""
     A = dense(A)
     m, n = A.shape
     root = np.ones(m) if weights is None else np.sqrt(weights)
@@ -130,7 +130,7 @@ def assert_close(x, expected, tolerance=1e-9):
 
 
 def kept_by(solver):
-    """The code of a Solver's layout, and the entries of its factor, and whether that is whole."""
+    """The code of a Solver's layout, the entries of its factor, and whether that is complete."""
     (plan,) = solver._plans.values()
     return plan.core.describe(plan.word)
 

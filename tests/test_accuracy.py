@@ -1,4 +1,4 @@
-"""What the default call promises: the shortest minimiser to 1e-6, or a warning."""
+"""What the default call promises: the minimum-norm solution to 1e-6, or a warning."""
 
 import warnings
 
@@ -126,12 +126,12 @@ def test_a_singular_factor_reaches_the_precision_of_the_machine():
 
 
 @every_form
-@pytest.mark.parametrize("level", [1e6, 1e9, 1e11])
-def test_a_large_level_does_not_hide_the_residual(form, level):
+@pytest.mark.parametrize("offset", [1e6, 1e9, 1e11])
+def test_a_large_offset_does_not_hide_the_residual(form, offset):
     A, noise = dummies(900, float, (60, 12))[0], normal(900)
     least = np.linalg.norm(noise - A @ truth(A, noise, rcond=1e-10))
-    assert lsmr.solve(form(A), noise + level).normr == pytest.approx(least, 1e-4)
-    x0 = level * np.r_[np.ones(60), -np.ones(12)]
+    assert lsmr.solve(form(A), noise + offset).normr == pytest.approx(least, 1e-4)
+    x0 = offset * np.r_[np.ones(60), -np.ones(12)]
     assert lsmr.solve(form(A), noise, x0=x0).normr == pytest.approx(least, 1e-4)
 
 
@@ -212,7 +212,7 @@ def test_these_calls_keep_the_plain_iterates(options):
         assert history.normx[k - 1] == pytest.approx(lsmr.reference.lsmr(A, b, maxiter=k)[7], 1e-9)
 
 
-def test_onlookers_do_not_select_the_course():
+def test_a_history_or_a_time_limit_does_not_select_the_algorithm():
     A, b = sparse(300, 80, decades=4), normal(300)
     watched = lsmr.solve(A, b, history=True, time_limit=1000, threads=1)
     assert np.array_equal(watched.x, lsmr.solve(A, b).x) and watched.iterations < 150

@@ -36,7 +36,7 @@ def test_against_lapack(dtype, form, k):
 
 
 @every_form
-def test_each_column_has_its_own_course(form):
+def test_each_column_iterates_as_it_would_alone(form):
     A = conditioned(60, 20, 5)
     left = np.linalg.svd(A)[0]
     b = np.c_[0 * left[:, 0], left[:, 0], A @ normal(20) * 1e150, normal((60, 9), seed=5) / 1e150]

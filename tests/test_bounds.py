@@ -47,13 +47,13 @@ def projected_gradient(M, b, result):
 
 @every_form
 @pytest.mark.parametrize("dtype", [np.float32, float])
-@pytest.mark.parametrize("door", ["function", "Solver", "borrowing Solver"])
-def test_against_nnls(form, dtype, door):
+@pytest.mark.parametrize("entry_point", ["function", "Solver", "borrowing Solver"])
+def test_against_nnls(form, dtype, entry_point):
     M, b = form(A.astype(dtype)), B.astype(dtype)
-    if door == "function":
+    if entry_point == "function":
         result = lsmr.solve_bounded(M, b, (0, None))
     else:
-        result = lsmr.Solver(M, copy=door == "Solver").solve_bounded(b, (0, None))
+        result = lsmr.Solver(M, copy=entry_point == "Solver").solve_bounded(b, (0, None))
     expected, residual = scipy.optimize.nnls(A.toarray(), B)
     assert result.converged and result.x.dtype == dtype
     assert_close(result.x, expected, 1e-6 if dtype is float else 1e-3)
@@ -178,7 +178,7 @@ def test_the_answer_is_a_good_start():
     assert lsmr.solve_bounded(A, B, (0, 1), x0=first.x, atol=1e-7).iterations == 0
 
 
-def test_a_face_leaves_no_factor_behind():
+def test_an_active_set_leaves_no_factor_behind():
     solver = lsmr.Solver(A)
     solver.solve(B, precondition="cholesky")
     assert_close(solver.solve_bounded(B, (0, None)).x, scipy.optimize.nnls(A.toarray(), B)[0], 1e-6)

@@ -1,4 +1,4 @@
-"""The shortest x of a regression whose dummies make it singular."""
+"""The minimum-norm x of a regression whose dummies make it singular."""
 
 import numpy as np
 import pytest
@@ -62,7 +62,7 @@ def assert_dummies_saved_work(result, A, b, **options):
 
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("form", ["csr", "csc"])
-def test_the_shortest_coefficients(model, form):
+def test_the_minimum_norm_coefficients(model, form):
     A, b = design(model, form), normal(M, seed=3)
     result, nullity = lsmr.solve(A, b), nullity_of(A)
     assert_close(result.x, truth(A, b, rcond=1e-12), 1e-6)

@@ -392,7 +392,7 @@ def test_choices_as_they_are_declared_ignore_the_keyword_rule(build_and_run):
     assert output.split() == ["F", "T"]
 
 
-def test_threads_that_lose_time_are_rested(build_and_run):
+def test_threads_that_lose_time_are_throttled(build_and_run):
     output = build_and_run("""
         program main
           use lsmr_kinds, only: dp
@@ -412,7 +412,7 @@ def test_threads_that_lose_time_are_rested(build_and_run):
     assert (after_a_small_loss, after_more) == (full, "1")
 
 
-def test_a_team_whose_best_iteration_is_slower_than_one_threads_prefers_one_thread(build_and_run):
+def test_one_thread_is_preferred_if_its_best_iteration_is_faster(build_and_run):
     output = build_and_run("""
         program main
           use lsmr_kinds, only: dp

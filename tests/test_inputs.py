@@ -17,7 +17,7 @@ from support import (
     X3,
     as_operator,
     assert_close,
-    every_door,
+    every_entry_point,
     every_form,
     normal,
     quiet,
@@ -74,10 +74,10 @@ MATRICES = {
 }
 
 
-@every_door
+@every_entry_point
 @pytest.mark.parametrize("make", MATRICES.values(), ids=MATRICES)
-def test_forms_of_a(door, make):
-    assert_close(door(make(), B3), X3)
+def test_forms_of_a(entry_point, make):
+    assert_close(entry_point(make(), B3), X3)
 
 
 def test_a_wrapped_matrix_is_unwrapped():
@@ -86,31 +86,31 @@ def test_a_wrapped_matrix_is_unwrapped():
     assert_close(lsmr.solve(A, B3).x, X3)
 
 
-@every_door
+@every_entry_point
 @pytest.mark.parametrize("disguise", DISGUISES)
-def test_odd_arrays(door, disguise):
+def test_odd_arrays(entry_point, disguise):
     A = sp.csr_array(A3)
     A.data, A.indices, A.indptr = map(disguise, (A.data, A.indices, A.indptr))
     for given in (A, disguise(A3)):
-        assert_close(door(given, disguise(B3), x0=disguise(np.ones(2))), X3)
+        assert_close(entry_point(given, disguise(B3), x0=disguise(np.ones(2))), X3)
 
 
-@every_door
-def test_memory_maps_and_booleans(door, tmp_path):
+@every_entry_point
+def test_memory_maps_and_booleans(entry_point, tmp_path):
     for name, values in {"A": A3, "b": B3}.items():
         np.save(tmp_path / name, values)
-    assert_close(door(*(np.load(tmp_path / f"{name}.npy", "r") for name in "Ab")), X3)
-    assert_close(door(sp.csr_array(A3 > 0), B3 > 1), truth(A3 > 0, B3 > 1))
+    assert_close(entry_point(*(np.load(tmp_path / f"{name}.npy", "r") for name in "Ab")), X3)
+    assert_close(entry_point(sp.csr_array(A3 > 0), B3 > 1), truth(A3 > 0, B3 > 1))
 
 
-@every_door
-def test_forms_of_b_and_x0(door):
+@every_entry_point
+def test_forms_of_b_and_x0(entry_point):
     column = B3[:, None]
     for b in ([1, 2, 4], (1, 2, 4), column, sp.csc_array(column), sp.csr_matrix(column),
               need("pandas").Series(B3), array.array("i", [1, 2, 4])):  # fmt: skip
-        assert_close(door(A3, b), X3)
+        assert_close(entry_point(A3, b), X3)
     for x0 in ([5, -5], np.array([5, -5]), [[5], [-5]], [5j, 0]):
-        assert_close(door(A3, B3, x0=x0), X3)
+        assert_close(entry_point(A3, B3, x0=x0), X3)
 
 
 @pytest.mark.parametrize(
@@ -123,12 +123,12 @@ def test_promotion(a, b, x):
     assert lsmr.solve(A3.astype(a), B3.astype(b), x0=[1j, 0]).x.dtype == complex
 
 
-@every_door
+@every_entry_point
 @every_form
 @pytest.mark.parametrize("shape", [(0, 0), (0, 3), (3, 0), (3, 2)])
 @pytest.mark.parametrize("damp", [0, 1])
-def test_empty_and_zero_matrices(door, form, shape, damp):
-    x = door(form(np.zeros(shape)), np.ones(shape[0]), damp=damp)
+def test_empty_and_zero_matrices(entry_point, form, shape, damp):
+    x = entry_point(form(np.zeros(shape)), np.ones(shape[0]), damp=damp)
     assert np.array_equal(x, np.zeros(shape[1]))
 
 
@@ -151,11 +151,11 @@ def test_duplicates_do_not_inflate_the_norm():
         assert lsmr.solve(A, B3, atol=1e-6, **options).norma == pytest.approx(np.linalg.norm(A3))
 
 
-@every_door
-def test_the_callers_arrays_are_left_alone(door):
+@every_entry_point
+def test_the_callers_arrays_are_left_alone(entry_point):
     A, b, x0 = sp.csr_array(MESSY, shape=(3, 2)), B3.copy(), np.ones(2)
     before = pickle.dumps((A.data, A.indices, A.indptr, b, x0))
-    door(A, b, x0=x0, damp=1)
+    entry_point(A, b, x0=x0, damp=1)
     assert pickle.dumps((A.data, A.indices, A.indptr, b, x0)) == before
 
 
@@ -225,11 +225,11 @@ if np.finfo(np.longdouble).eps < 1e-17:
     BAD_FOR_SOLVE.append((TypeError, "b is float.*astype", A3, B3.astype(np.longdouble), {}))
 
 
-@every_door
+@every_entry_point
 @pytest.mark.parametrize(("error", "text", "A", "b", "options"), BAD_PROBLEMS)
-def test_bad_problems(door, error, text, A, b, options):
+def test_bad_problems(entry_point, error, text, A, b, options):
     with pytest.raises(error, match=text):
-        door(A, b, **options)
+        entry_point(A, b, **options)
 
 
 @pytest.mark.parametrize(("error", "text", "A", "b", "options"), BAD_FOR_SOLVE)
@@ -259,32 +259,32 @@ def test_a_nonzero_fill_value_is_refused():
         lsmr.solve(need("sparse").COO.from_numpy(A3, fill_value=1), B3)
 
 
-@every_door
+@every_entry_point
 @pytest.mark.parametrize("form", ["csr", "csc", "bsr"])
 @pytest.mark.parametrize(
     ("field", "place", "value"),
     [("indices", 1, 3), ("indices", 0, -1), ("indices", 2, 2**32), ("indptr", 0, 1),
      ("indptr", 1, 9), ("indptr", 1, -1), ("indptr", -1, 5), ("indptr", -1, 2**32 + 4)],
 )  # fmt: skip
-def test_bad_indices(door, form, field, place, value):
+def test_bad_indices(entry_point, form, field, place, value):
     A = sp.csr_array(A3).asformat(form)
     setattr(A, field, getattr(A, field).astype(np.int64))
     getattr(A, field)[place] = value
     with pytest.raises(ValueError, match=f"A.{field}"):
-        door(A, B3)
+        entry_point(A, B3)
 
 
-@every_door
-def test_short_arrays_and_bad_coordinates(door):
+@every_entry_point
+def test_short_arrays_and_bad_coordinates(entry_point):
     for field in ("data", "indices", "indptr"):
         A = sp.csr_array(A3)
         setattr(A, field, getattr(A, field)[:-1])
         with pytest.raises(ValueError, match="A.indptr"):
-            door(A, B3)
+            entry_point(A, B3)
     A = sp.coo_array(A3)
     A.row[0] = 3
     with pytest.raises(ValueError, match="row index out of range"):
-        door(A, B3)
+        entry_point(A, B3)
 
 
 def test_a_solver_survives_changes_to_a():
@@ -324,50 +324,50 @@ def misbehaving(A, habit):
     return lsmr.Operator(A.shape, wrap(A), wrap(A.T))
 
 
-@every_door
+@every_entry_point
 @pytest.mark.parametrize(
     "habit",
     ["reuses a buffer", "overwrites its input", "column", "list", "strided", "complex", "float32",
      "swapped"],
 )  # fmt: skip
 @pytest.mark.parametrize("dtype", [float, complex])
-def test_operator_habits(door, habit, dtype):
+def test_operator_habits(entry_point, habit, dtype):
     A, b = normal((30, 8)), normal(30, dtype, 2)
-    x = door(misbehaving(A, habit), b, x0=np.ones(8), **TIGHT)
+    x = entry_point(misbehaving(A, habit), b, x0=np.ones(8), **TIGHT)
     assert_close(x, truth(A, b), 1e-5 if habit == "float32" else 1e-9)
 
 
-@every_door
-def test_an_operator_may_return_its_input_and_lack_a_dtype(door):
-    assert_close(door(lsmr.Operator((3, 3), lambda v: v, lambda u: u), B3, damp=1), B3 / 2)
+@every_entry_point
+def test_an_operator_may_return_its_input_and_lack_a_dtype(entry_point):
+    assert_close(entry_point(lsmr.Operator((3, 3), lambda v: v, lambda u: u), B3, damp=1), B3 / 2)
 
     class Bare:
         shape, matvec, rmatvec = (3, 2), (1j * A3).dot, (-1j * A3.T).dot
 
-    assert_close(door(Bare, B3), -1j * X3)
+    assert_close(entry_point(Bare, B3), -1j * X3)
 
 
-@every_door
+@every_entry_point
 @pytest.mark.parametrize("which", ["matvec", "rmatvec"])
 @pytest.mark.parametrize("first_bad_call", [0, 1])
-def test_nan_from_an_operator_is_named_at_once(door, which, first_bad_call):
+def test_nan_from_an_operator_is_named_at_once(entry_point, which, first_bad_call):
     A, calls = as_operator(normal((30, 8))), []
     good = getattr(A, which)
     setattr(
         A, which, lambda x: calls.append(1) or good(x) + [0, np.nan][len(calls) > first_bad_call]
     )
     with pytest.raises(ValueError, match=rf"NaN or inf, in A\.{which}"):
-        door(A, normal(30, seed=1))
+        entry_point(A, normal(30, seed=1))
     assert len(calls) <= 2
 
 
-@every_door
-def test_bad_operators(door):
+@every_entry_point
+def test_bad_operators(entry_point):
     with pytest.raises(ValueError, match=r"A.rmatvec has shape \(3,\)"):
-        door(lsmr.Operator((3, 2), A3.dot, lambda u: u), B3)
-    assert_close(door(lsmr.Operator((3, 2), (1j * A3).dot, (-1j * A3.T).dot), B3), -1j * X3)
+        entry_point(lsmr.Operator((3, 2), A3.dot, lambda u: u), B3)
+    assert_close(entry_point(lsmr.Operator((3, 2), (1j * A3).dot, (-1j * A3.T).dot), B3), -1j * X3)
     with pytest.raises(NotImplementedError, match="rmatvec"):
-        door(LinearOperator((3, 2), A3.dot), B3)
+        entry_point(LinearOperator((3, 2), A3.dot), B3)
     with pytest.raises(TypeError, match="rmatvec must be callable"):
         lsmr.Operator((3, 2), A3.dot, None)
 

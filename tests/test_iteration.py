@@ -1,4 +1,4 @@
-"""The course of the iteration: its estimates, the paper's theorems, and every way to stop."""
+"""The iteration: its estimates, the paper's theorems, and every way to stop."""
 
 import dataclasses
 import pickle

@@ -46,8 +46,8 @@ PATTERNS = {
     "narrow": (MIXED, 700, False),
     "wide": (np.r_[MIXED, np.zeros(30_000, int)], 70_000, False),
     "banded": (np.r_[MIXED, np.zeros(9000, int), MIXED], 100_000, True),
-    "woven": (np.tile(MIXED, 4), 20_000, False),
-    "woven, wide": (np.tile(MIXED, 6), 40_000, False),
+    "interleaved": (np.tile(MIXED, 4), 20_000, False),
+    "interleaved, wide": (np.tile(MIXED, 6), 40_000, False),
     "by columns": (MIXED, 70_000, False),
 }
 
@@ -94,7 +94,7 @@ def parts():
     return sp.vstack([*blocks, sp.eye_array(302), regression(50_000, 2)], format="csr")
 
 
-def woven_parts(n=20_000):
+def interleaved_parts(n=20_000):
     blocks = [problems.random_rows(60_000, n, 8), problems.band(n, (0, 1)), jacobian(n=n)]
     scattered = sp.vstack(blocks, format="csr")
     return sp.hstack([scattered, normal((scattered.shape[0], 3))], format="csr")
@@ -117,7 +117,7 @@ STRUCTURES = {
     "regression": regression,
     "all dense": lambda: sp.csr_array(normal((2500, 70))),
     "parts": parts,
-    "woven parts": woven_parts,
+    "interleaved parts": interleaved_parts,
 }
 
 
@@ -285,5 +285,5 @@ def test_the_cores_that_are_free_do_not_change_the_bits(dtype, choice):
     finally:
         os.sched_setaffinity(0, cores)
     for _ in range(3):
-        time.sleep(0.05)  # Threads that still spin would keep the team at one.
+        time.sleep(0.05)  # Threads that still spin would leave only one core free.
         assert np.array_equal(solve(threads=2).x, alone)

@@ -42,7 +42,7 @@ def test_all_138_end_correctly(precondition):
 
 
 @pytest.mark.parametrize(("folder", "name"), [("hb", "illc1033"), ("lpnetlib", "lp_afiro")])
-def test_mat_files_read_as_their_npz_twins(folder, name):
+def test_mat_files_read_as_their_npz_copies(folder, name):
     mat = problems.load(DATA / "suitesparse" / f"{name}.mat")
     npz = problems.load(DATA / folder / f"{name}.npz")
     assert abs(mat.A - npz.A).max() == 0 and np.array_equal(mat.b, npz.b)

@@ -8,7 +8,7 @@ from numpy.fft import fft, ifft
 from scipy.ndimage import convolve1d
 
 import lsmr
-from support import TIGHT, assert_close, conditioned, every_door, normal, sparse, truth
+from support import TIGHT, assert_close, conditioned, every_entry_point, normal, sparse, truth
 
 pylops = pytest.importorskip("pylops")
 
@@ -46,13 +46,13 @@ def real_linear(kind, dtype=complex):
     return sl.LinearOperator((12, 5), *REAL_LINEAR[kind][:2], dtype=dtype)
 
 
-@every_door
+@every_entry_point
 @every_kind
 @pytest.mark.parametrize("declared", [float, complex])
 @pytest.mark.parametrize("data", [float, complex])
-def test_operators_that_are_linear_over_the_reals(door, kind, declared, data):
+def test_operators_that_are_linear_over_the_reals(entry_point, kind, declared, data):
     b = normal(12, data)
-    assert_close(door(real_linear(kind, declared), b, **TIGHT), real_truth(kind, b))
+    assert_close(entry_point(real_linear(kind, declared), b, **TIGHT), real_truth(kind, b))
 
 
 @every_kind
@@ -74,14 +74,14 @@ def test_they_work_with_every_option_and_entry_point(kind):
     assert not lsmr.check_adjoint(wrong)
 
 
-@every_door
-def test_pylops_real_operators(door):
+@every_entry_point
+def test_pylops_real_operators(entry_point):
     x, rfft = normal(32), pylops.signalprocessing.FFT(32, real=True)
-    assert_close(door(rfft, rfft @ x, **TIGHT), x)
-    assert_close(door(rfft.H, x, **TIGHT), rfft @ x)
-    assert_close(door(pylops.FunctionOperator(np.conj, np.conj, 1), [1j]), [-1j])
+    assert_close(entry_point(rfft, rfft @ x, **TIGHT), x)
+    assert_close(entry_point(rfft.H, x, **TIGHT), rfft @ x)
+    assert_close(entry_point(pylops.FunctionOperator(np.conj, np.conj, 1), [1j]), [-1j])
     real = pylops.MatrixMult(F, dtype=complex).toreal()
-    assert_close(door(real, x[:12], **TIGHT), truth(F.real, x[:12]))
+    assert_close(entry_point(real, x[:12], **TIGHT), truth(F.real, x[:12]))
     assert lsmr.check_adjoint(rfft) and lsmr.check_adjoint(rfft.H) and lsmr.check_adjoint(real)
 
 
@@ -112,9 +112,9 @@ def test_a_block_product_that_the_user_did_not_write_is_not_trusted(compose):
     assert_close(lsmr.solve(A, np.stack([A.matvec(x) for x in X.T], 1)).x, X, 1e-6)
 
 
-@every_door
+@every_entry_point
 @pytest.mark.parametrize("turn", ["T", "H"])
-def test_objects_with_only_matmul(door, turn):
+def test_objects_with_only_matmul(entry_point, turn):
     class Bare:
         def __init__(self, M):
             self.M, self.shape = M, M.shape
@@ -124,14 +124,14 @@ def test_objects_with_only_matmul(door, turn):
 
     A, b = Bare(F), normal(12, complex)
     setattr(A, turn, Bare(F.T if turn == "T" else FH))
-    assert_close(door(A, b, **TIGHT), truth(F, b))
+    assert_close(entry_point(A, b, **TIGHT), truth(F, b))
 
 
-@every_door
-def test_pylops_shapes(door):
+@every_entry_point
+def test_pylops_shapes(entry_point):
     A = pylops.Smoothing2D((3, 3), (4, 5)) + pylops.Identity((4, 5))
     x = normal((4, 5))
-    assert_close(door(A, A @ x, x0=np.ones((4, 5)), **TIGHT), x.ravel())
+    assert_close(entry_point(A, A @ x, x0=np.ones((4, 5)), **TIGHT), x.ravel())
 
 
 def compositions(dtype):

@@ -26,7 +26,7 @@ def assert_near(x, expected, b, dtype):
     st.floats(-0.45, 0.45), st.floats(-0.45, 0.45), st.sampled_from([0, 0, 0.05, 1, 30]),
     st.booleans(), seeds,
 )  # fmt: skip
-def test_shortest_solution(m, n, fullness, dtype, form, method, a, c, damp, consistent, seed):
+def test_minimum_norm_solution(m, n, fullness, dtype, form, method, a, c, damp, consistent, seed):
     A = conditioned(m, n, 10, dtype, round(fullness * min(m, n)), seed)
     b = A @ normal(n, dtype, seed + 2) if consistent else normal(m, dtype, seed + 2)
     a, c = (float(np.finfo(dtype).max) ** power for power in (a, c))

@@ -11,20 +11,20 @@ from support import (
     FORMS,
     X3,
     assert_close,
-    every_door,
     every_dtype,
+    every_entry_point,
     every_form,
     normal,
 )
 
 
-@every_door
+@every_entry_point
 @every_form
 @pytest.mark.parametrize(
     ("a", "b"), [(1e-9, 1), (1e-12, 1e-12), (1, 1e-170), (1, 1e170), (1e300, 1e300), (1j, 1)]
 )
-def test_decimal_scales(door, form, a, b):
-    assert_close(door(form(A3 * a), B3 * b) * a / b, X3)
+def test_decimal_scales(entry_point, form, a, b):
+    assert_close(entry_point(form(A3 * a), B3 * b) * a / b, X3)
 
 
 def shifted(array, power):
@@ -69,11 +69,11 @@ def test_powers_of_two(dtype, form, case):
         assert np.array_equal(result.x, shifted(base.x, b_power - a_power)), (a_power, b_power)
 
 
-@every_door
+@every_entry_point
 @pytest.mark.parametrize("power", [-1, 1])
-def test_an_x_out_of_range_is_an_error(door, power):
+def test_an_x_out_of_range_is_an_error(entry_point, power):
     with pytest.raises(OverflowError, match="x is out of the range of float64"):
-        door(sp.csr_array(A3 * 1e200**power), B3 / 1e200**power)
+        entry_point(sp.csr_array(A3 * 1e200**power), B3 / 1e200**power)
 
 
 @every_form

@@ -29,7 +29,7 @@ def volume(side):
     return problems.differences(side, 3)
 
 
-def shortest_on_graph(A, b, weights=None):
+def minimum_norm_on_graph(A, b, weights=None):
     """For a gradient: by SuperLU with one value of each component fixed, less the means."""
     W = sp.diags_array(np.ones(len(b)) if weights is None else weights)
     laplacian = sp.csc_array(A.T @ W @ A, dtype=float)
@@ -45,16 +45,16 @@ def shortest_on_graph(A, b, weights=None):
 
 @every_dtype
 @pytest.mark.parametrize("form", ["csr", "csc"])
-def test_a_volume_gets_levels_and_the_shortest_x(dtype, form):
+def test_a_volume_gets_multigrid_and_the_minimum_norm_x(dtype, form):
     A = sp.block_diag([volume(20), volume(9), sp.csr_array((0, 3))], format=form)
     b, x0 = normal(A.shape[0], dtype), normal(A.shape[1], dtype, 2)
     solver = lsmr.Solver(A.astype(dtype))
     result = solver.solve(b)
-    assert_close(result.x, shortest_on_graph(A, b), goal(dtype))
+    assert_close(result.x, minimum_norm_on_graph(A, b), goal(dtype))
     assert (result.report.preconditioner, result.report.nullity) == ("multigrid", 2 + 3)
     result = solver.solve(np.c_[b, -b, b], x0=x0)
     assert result.report.preconditioner == "multigrid" and result.iterations.max() < 30
-    assert_close(result.x[:, 2], x0 + shortest_on_graph(A, b - A @ x0), goal(dtype))
+    assert_close(result.x[:, 2], x0 + minimum_norm_on_graph(A, b - A @ x0), goal(dtype))
 
 
 @pytest.mark.parametrize("choice", ["shortest", "cholesky"])
@@ -64,14 +64,14 @@ def test_weights_may_cut_a_graph_into_pieces(choice, spread):
     b = normal(A.shape[0])
     weights = np.exp(spread * normal(len(b), seed=1) / 2) * (normal(len(b), seed=2) > -0.3)
     result = lsmr.solve(A, b, weights=weights, precondition=choice)
-    expected = shortest_on_graph(A, b, weights)
+    expected = minimum_norm_on_graph(A, b, weights)
     if choice == "shortest":
         assert_close(result.x, expected, 1e-6)
     assert_close(weights * (A @ result.x), weights * (A @ expected), 1e-6)
 
 
 @pytest.mark.parametrize("extra", ["damp", "anchor", "hubs"])
-def test_levels_with_more_than_a_graph(extra):
+def test_multigrid_with_more_than_a_graph(extra):
     A, damp = volume(20), 0.01 * (extra == "damp")
     if extra == "anchor":
         A = sp.vstack([A, sp.eye_array(1, A.shape[1])], format="csr")
@@ -122,7 +122,7 @@ def test_zero_b_keeps_the_constant_in_x0():
 
 
 @needs_openmp
-def test_levels_give_the_same_bits_each_time():
+def test_multigrid_gives_the_same_bits_each_time():
     A = volume(30)
     first, second = (lsmr.solve(A, normal(A.shape[0]), threads=3) for _ in range(2))
     assert first.report.preconditioner == "multigrid" and np.array_equal(first.x, second.x)

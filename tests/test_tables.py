@@ -95,7 +95,7 @@ def test_each_column_of_b_may_have_its_own_weights(form):
 
 @pytest.mark.parametrize("form", [np.array, np.asfortranarray, sp.csr_array, sp.csc_array])
 @pytest.mark.parametrize("types", ["fd", "fD", "FD", "dD", "fF"])
-def test_a_narrower_matrix_is_not_copied(form, types):
+def test_a_matrix_of_lower_precision_is_not_copied(form, types):
     M, b = normal((2000, 200), types[0]), normal(2000, types[1], seed=1)
     A = form(M)
     for solve in (
