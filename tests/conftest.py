@@ -1,9 +1,17 @@
+import contextlib
 import os
 from collections import defaultdict
 
 import pytest
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+# LAPACK gives the true answers. On a busy machine its threads spend minutes waiting for each other.
+# The variable reaches libraries that load later, but pytest's warning filters have loaded NumPy.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+with contextlib.suppress(ImportError):
+    import threadpoolctl
+
+    threadpoolctl.threadpool_limits(1, user_api="blas")
 pytest.register_assert_rewrite("support")
 
 # These start compilers or processes, or work through whole collections of problems.
