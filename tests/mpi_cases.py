@@ -14,6 +14,7 @@ from support import (
     DTYPES,
     METHODS,
     TIGHT,
+    ProductCounter,
     accuracy,
     as_operator,
     assert_close,
@@ -30,7 +31,9 @@ A, B = sparse(300, 50, 0.2, decades=0.5), normal(300, seed=3)
 
 
 def assert_same_everywhere(result):
-    fields = {**vars(result), "x": result.x.tobytes(), "history": None}
+    # The rest of the report is this rank's own: its clock, its threads and its block's products.
+    report = result.report.preconditioner, result.report.nullity
+    fields = {**vars(result), "x": result.x.tobytes(), "history": None, "report": report}
     assert all(other == fields for other in comm.allgather(fields))
 
 
@@ -67,6 +70,9 @@ def answers():
 
 
 def promises():
+    counter = ProductCounter(A[MINE])
+    assert lsmr.mpi.solve(counter.operator, B[MINE]).report.products == counter.products
+
     scaled = sp.hstack([A * np.geomspace(1, 1e9, 50), 2 * A[:, :2]], "csr")
     expected = truths.by_svd(scaled, B).x
     for block in (scaled[MINE], as_operator(scaled[MINE])):

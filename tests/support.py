@@ -102,6 +102,23 @@ def as_operator(A, blocks=False):
     return lsmr.Operator(A.shape, forward, backward, A.dtype, **extra)
 
 
+class ProductCounter:
+    """An operator that counts the vectors which it is given."""
+
+    def __init__(self, A, blocks=False):
+        self.products = 0
+        forward, backward = self._counted(A), self._counted(A.conj().T)
+        extra = {"matmat": forward, "rmatmat": backward} if blocks else {}
+        self.operator = lsmr.Operator(A.shape, forward, backward, A.dtype, **extra)
+
+    def _counted(self, A):
+        def multiply(x):
+            self.products += x.shape[1] if x.ndim == 2 else 1
+            return A @ x
+
+        return multiply
+
+
 FORMS = {
     "csr": sp.csr_array,
     "csc": sp.csc_array,

@@ -18,6 +18,7 @@ from support import (
     B3,
     METHODS,
     UNENDING,
+    ProductCounter,
     as_operator,
     conditioned,
     every_dtype,
@@ -37,23 +38,6 @@ MATRICES = {
     "singular": conditioned(M, N, rank=N - 3) * np.geomspace(1, 1e-2, N),
 }
 B = normal((M, 20), seed=3)
-
-
-class Counter:
-    """An operator that counts the vectors which it is given."""
-
-    def __init__(self, A, blocks=False):
-        self.products = 0
-        forward, backward = self._counted(A), self._counted(A.conj().T)
-        extra = {"matmat": forward, "rmatmat": backward} if blocks else {}
-        self.operator = lsmr.Operator(A.shape, forward, backward, A.dtype, **extra)
-
-    def _counted(self, A):
-        def multiply(x):
-            self.products += x.shape[1] if x.ndim == 2 else 1
-            return A @ x
-
-        return multiply
 
 
 def stop_at_3(state):
@@ -87,7 +71,7 @@ every_call = pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)
 @pytest.mark.parametrize("A", MATRICES.values(), ids=MATRICES)
 @pytest.mark.parametrize("blocks", [False, True])
 def test_products_are_those_that_an_operator_counts(call, A, blocks):
-    counter = Counter(A, blocks)
+    counter = ProductCounter(A, blocks)
     assert call(counter.operator).report.products == counter.products
 
 
@@ -107,7 +91,7 @@ def test_an_iteration_is_two_products_however_a_is_stored(form, method, columns)
 
 @quiet
 def test_a_solver_reports_each_solve_by_itself():
-    counter = Counter(MATRICES["mixed units"])
+    counter = ProductCounter(MATRICES["mixed units"])
     solver, reports, counts = lsmr.Solver(counter.operator), [], []
     for options in ({}, {"precondition": None}, {"damp": 1}, {}):
         counter.products = 0
