@@ -1,6 +1,8 @@
 #!/usr/bin/env python3
 """Expands the fypp templates of the core, and prints the path of every source, one on each line.
 
+Every template is read after fortran/precisions.fypp, and so can use its tables and macros.
+
 A file is rewritten only if its text changes. So after an edit, the build compiles that file and
 what depends on its interface, and nothing else.
 """
@@ -26,8 +28,9 @@ def expand(template: Path, folder: Path, command: list[str], includes_changed: i
     key = repr((command, includes_changed, sorted(path.stat().st_mtime_ns for path in inputs)))
     stamp = output.with_suffix(".stamp")
     if not (output.exists() and stamp.exists() and stamp.read_text() == key):
-        arguments = [*command, *["-DSIGNATURES"] * is_signature, str(template)]
-        done = subprocess.run(arguments, stdout=subprocess.PIPE)
+        arguments = [*command, *["-DSIGNATURES"] * is_signature, f"-I{template.parent}"]
+        source = f'#:include "precisions.fypp"\n#:include "{template.name}"\n'
+        done = subprocess.run(arguments, input=source.encode(), stdout=subprocess.PIPE)
         if done.returncode:
             raise SystemExit(f"fypp could not expand {template}")
         text = done.stdout
