@@ -392,6 +392,31 @@ def test_choices_as_they_are_declared_ignore_the_keyword_rule(build_and_run):
     assert output.split() == ["F", "T"]
 
 
+def test_keyword_choices_with_an_ending_get_the_declared_defaults(build_and_run):
+    output = build_and_run("""
+        program main
+          use lsmr_planning
+          implicit none
+          type(lsmr_plan_d) :: plan
+          type(lsmr_choices) :: choices(2)
+          type(lsmr_track) :: outcome
+          real(dp) :: x(2)
+          integer :: status, k
+
+          call lsmr_create(plan, real(reshape((/ 1, 0, 1, 0, 200, 100 /), (/ 3, 2 /)), dp), status)
+          choices(2) = lsmr_keyword_choices()
+          choices%ending = end_by_rules
+          do k = 1, 2
+            call lsmr_solve(plan, real((/ 1, 2, 4 /), dp), x, outcome, choices(k))
+            print *, outcome%status, outcome%iterations, trim(outcome%report%preconditioner), x
+          end do
+          call lsmr_destroy(plan)
+        end program main
+    """)
+    words = output.split()
+    assert words[:5] == words[5:] and int(words[0]) == lsmr.Status.LEAST_SQUARES
+
+
 def test_threads_that_lose_time_are_throttled(build_and_run):
     output = build_and_run("""
         program main

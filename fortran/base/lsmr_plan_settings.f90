@@ -6,8 +6,8 @@ module lsmr_plan_settings
   private
   public :: note_no_memory
 
-  ! For a choice that the rule of lsmr_keywords is to make.
-  integer, parameter, public :: left_out = -1
+  ! For a choice that the rule of lsmr_keywords is to make. No valid choice has this value.
+  integer, parameter, public :: left_out = -huge(1)
 
   integer, parameter, public :: precondition_none = 0, precondition_columns = 1
   integer, parameter, public :: precondition_cholesky = 2, precondition_auto = 3

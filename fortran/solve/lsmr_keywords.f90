@@ -27,27 +27,31 @@ contains
     choices%options%tolerances%conlim = left_out
   end function lsmr_keyword_choices
 
-  ! Fills in what was left out. Choices that name their ending stay as they are.
+  ! Fills in what was left out. If the ending was chosen, no choice has any bearing on another.
   pure subroutine apply_keyword_rule(choices, has_bounds, is_path)
     type(lsmr_choices), intent(inout) :: choices
     logical, intent(in) :: has_bounds, is_path
-    type(lsmr_options) :: given, options
+    type(lsmr_options) :: given, usual
     real(dp) :: tolerance
     logical :: wants_iterates
 
-    if (choices%ending /= left_out) return
     given = choices%options
-    if (given%method == left_out) choices%options%method = options%method
-    if (given%tolerances%atol < 0) choices%options%tolerances%atol = options%tolerances%atol
-    if (given%tolerances%btol < 0) choices%options%tolerances%btol = options%tolerances%btol
-    if (given%tolerances%conlim < 0) choices%options%tolerances%conlim = options%tolerances%conlim
+    if (given%method == left_out) choices%options%method = usual%method
+    if (given%tolerances%atol == left_out) choices%options%tolerances%atol = usual%tolerances%atol
+    if (given%tolerances%btol == left_out) choices%options%tolerances%btol = usual%tolerances%btol
+    if (given%tolerances%conlim == left_out) then
+      choices%options%tolerances%conlim = usual%tolerances%conlim
+    end if
+    if (choices%ending /= left_out) then
+      if (choices%precondition == left_out) choices%precondition = precondition_shortest
+      return
+    end if
     if (given%reorthogonalize == reorthogonalize_none &
-      .and. max(given%window, given%restart) > 0) then
+        .and. max(given%window, given%restart) > 0) then
       choices%options%reorthogonalize = reorthogonalize_v
     end if
-    options = choices%options
 
-    tolerance = max(options%tolerances%atol, options%tolerances%btol)
+    tolerance = max(choices%options%tolerances%atol, choices%options%tolerances%btol)
     choices%ending = end_when_accurate
     if (max(given%tolerances%atol, given%tolerances%btol) >= 0) choices%ending = end_by_both
     if (tolerance > tight_tolerance) choices%ending = end_by_columns
@@ -56,7 +60,7 @@ contains
     ! People regularise by stopping early, and study the paper's iterates.
     wants_iterates = choices%ending == end_by_rules .or. choices%pauses .or. given%maxiter >= 0 &
       .or. given%method /= left_out .or. given%tolerances%conlim >= 0 &
-      .or. options%reorthogonalize /= reorthogonalize_none
+      .or. choices%options%reorthogonalize /= reorthogonalize_none
     if (choices%precondition == left_out) then
       choices%precondition = merge(precondition_none, precondition_shortest, wants_iterates)
     end if

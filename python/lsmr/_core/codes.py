@@ -12,7 +12,7 @@ REORTHOGONALIZATIONS = {None: 0, "v": 1, "u": 2, "both": 3, "partial": 4}
 PRECONDITIONERS = {None: 0, "columns": 1, "cholesky": 2, "auto": 3, "shortest": 5}
 BY_CALLER = 4
 END_BY_RULES = 0
-LEFT_OUT = -1  # for the core's rule in lsmr_keywords.f90 to fill in
+LEFT_OUT = -(2**31 - 1)  # for the core's rule in lsmr_keywords.f90 to fill in
 
 
 class Options(NamedTuple):
