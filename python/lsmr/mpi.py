@@ -57,7 +57,8 @@ def solve(
     Returns
     -------
     Result
-        The same on every rank, with the whole x.
+        The same on every rank, with the whole x. Only the products, threads and seconds of its
+        report are each rank's own.
     """
     try:
         from mpi4py import MPI
