@@ -159,7 +159,7 @@ module lsmr_tuning
   real(dp), parameter :: slow_decades = 0.55_dp   ! an ill-conditioned doubling gains less
   ! In multiples of the iterations done. A plateau would forecast any number, and a short forecast
   ! is as likely to be ended by a sudden drop. An early one may be `long_forecast` iterations.
-  real(dp), parameter :: longest_forecast = 8, doubtful_forecast = 2, long_forecast = 400
+  real(dp), parameter :: longest_forecast = 8, unsure_forecast = 2, long_forecast = 400
   real(dp), parameter :: block_share = 0.5_dp   ! of an iteration's cost, for a column of a block
 
   ! ---- The cost model, in ns: a fixed part, and parts for each column, entry or multiplication
@@ -284,7 +284,7 @@ module lsmr_tuning
   ! Short solves never meet the small singular values. So after this many iterations in all, they
   ! grow by one iteration in `lengthen_every`.
   integer(i8), parameter :: lengthen_after = 500, lengthen_every = 16
-  ! A factor may always cost these ns. If it is too dear, the next try waits this many times as
+  ! A factor may always cost these ns. If it is too costly, the next try waits this many times as
   ! long, and at least so many iterations. If it is built, the wait is divided by the last number.
   real(dp), parameter :: free_factor_ns = 4.0e5_dp
   integer(i8), parameter :: wait_growth = 3, shortest_wait = 32, wait_divisor = 40

@@ -5,7 +5,7 @@
 module lsmr_forecast
   use lsmr_kinds, only: dp, i8
   use lsmr_tuning, only: last_doubling, least_growth, most_growth, growth_per_decade, &
-    fast_decades, slow_decades, longest_forecast, doubtful_forecast, long_forecast, block_share, &
+    fast_decades, slow_decades, longest_forecast, unsure_forecast, long_forecast, block_share, &
     iteration_ns, iteration_column_ns, sweep_entry_ns, cached_entries, uncached_entry_ns
   implicit none
   private
@@ -85,10 +85,10 @@ contains
     ! A sudden rise is believed only by half.
     if (f%past_done(4) > 0) to_come = min(to_come, sqrt(to_come*earlier))
     f%is_slow = decades_gained(f, f%done) < slow_decades .and. f%began == 0
-    others = block_share*f%others*(f%done + min(to_come, doubtful_forecast*f%done))
+    others = block_share*f%others*(f%done + min(to_come, unsure_forecast*f%done))
     f%is_budget = .false.
     f%ahead = f%iteration_cost*(to_come + others)
-    f%sure = f%iteration_cost*(max(to_come - doubtful_forecast*f%done, 0.0_dp) + others)
+    f%sure = f%iteration_cost*(max(to_come - unsure_forecast*f%done, 0.0_dp) + others)
   end subroutine update_forecast
 
   ! To gain this many decades, if each doubling of the iterations gains `growth` times the last.

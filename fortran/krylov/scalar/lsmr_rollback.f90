@@ -10,7 +10,7 @@ module lsmr_rollback
   use lsmr_targets, only: solve_sizes, rounding_scale
   implicit none
   private
-  public :: noise_level, needs_rollback_point, is_doubtful, must_roll_back
+  public :: noise_level, needs_rollback_point, may_have_drifted, must_roll_back
 
 contains
 
@@ -31,7 +31,7 @@ contains
     level = noise_level(sizes%epsilon, sizes%noise)
     needs_rollback_point = normar <= bound%rollback%normar/2 &
       .and. (normar <= level*sizes%norm_ap*bound%normr .or. bound%normr <= level*sizes%normb)
-    if (.not. (needs_rollback_point .and. is_doubtful(bound, sizes))) return
+    if (.not. (needs_rollback_point .and. may_have_drifted(bound, sizes))) return
     ! If r has fallen since the last rollback iterate by far more than rounding errors could make
     ! it, the small singular value is a true one. A rollback must not undo what it gave.
     needs_rollback_point = bound%rollback%normr - bound%normr &
@@ -39,11 +39,12 @@ contains
   end function needs_rollback_point
 
   ! Whether this cycle has met a singular value that may be a rounding error.
-  pure logical function is_doubtful(bound, sizes)
+  pure logical function may_have_drifted(bound, sizes)
     type(error_bound), intent(in) :: bound
     type(solve_sizes), intent(in) :: sizes
-    is_doubtful = sqrt(bound%y_squares)*noise_level(sizes%epsilon, sizes%noise)*sizes%norm2_ap > 1
-  end function is_doubtful
+    may_have_drifted = sqrt(bound%y_squares) &
+      *noise_level(sizes%epsilon, sizes%noise)*sizes%norm2_ap > 1
+  end function may_have_drifted
 
   ! sizes%normx and true_normr have been recomputed from x.
   pure logical function must_roll_back(bound, sizes, true_normr)
@@ -54,7 +55,7 @@ contains
     real(dp) :: before
 
     before = bound%rollback%normr**2
-    must_roll_back = bound%rollback%is_set .and. is_doubtful(bound, sizes) &
+    must_roll_back = bound%rollback%is_set .and. may_have_drifted(bound, sizes) &
       .and. sizes%normx > least_growth*bound%rollback%normx &
       .and. before - true_normr**2 < (before - bound%normr**2)/2 &
       + rounding_margin*sizes%epsilon*before

@@ -25,7 +25,7 @@ def bounded_options(keywords: dict[str, Any]) -> Options:
 
 def with_bounds(problem: Problem, bounds: Any) -> Problem:
     A = problem.A
-    if dtype_of(A).kind == "c" or (isinstance(A, Operator) and A._is_doubted):
+    if dtype_of(A).kind == "c" or (isinstance(A, Operator) and A._gave_complex):
         raise TypeError("A is complex, but bounds need real data")
     for name in ("b", "x0", "center"):
         if np.iscomplexobj(getattr(problem, name)):

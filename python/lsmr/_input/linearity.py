@@ -39,14 +39,14 @@ def attempt(work: Callable[[Source], Outcome], A: Source) -> Outcome:
     except ComplexResultError:
         if not isinstance(A, Operator):
             raise
-    return work(changed(A, _is_doubted=True))
+    return work(changed(A, _gave_complex=True))
 
 
 def examine(A: Source, dtype: DType) -> tuple[Source, DType, Spaces | None]:
     """A as it proves to be, the type of the solve, and the spaces unless A is complex-linear."""
     if not isinstance(A, Operator):
         return A, dtype, None
-    if not (A._is_doubted or (dtype.kind == "c" and not A.clinear)):
+    if not (A._gave_complex or (dtype.kind == "c" and not A.clinear)):
         return A, dtype, None
     wide = np.promote_types(dtype, arrays.COMPLEX64)
     B = changed(A, dtype=np.promote_types(A.dtype, arrays.COMPLEX64))

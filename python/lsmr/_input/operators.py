@@ -37,7 +37,7 @@ class Operator(Versioned):
     """
 
     clinear: bool | None = None
-    _is_doubted = False  # its dtype is real, but a result was not
+    _gave_complex = False  # its dtype is real, but a result was not
     _is_real = False  # any imaginary part of a result is known to be rounding
 
     def __init__(
@@ -76,9 +76,9 @@ class ComplexResultError(TypeError):
 
 
 def changed(A: Operator, **attributes: Any) -> Operator:
-    twin = object.__new__(type(A))
-    vars(twin).update(vars(A), **attributes)
-    return twin
+    clone = object.__new__(type(A))
+    vars(clone).update(vars(A), **attributes)
+    return clone
 
 
 class Products:
