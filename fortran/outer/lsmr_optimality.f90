@@ -1,5 +1,5 @@
-! The stopping rules for a problem with bounds. They are those of section 3.6, with the projected
-! gradient q for A^H r: it leaves out the entries that push against their bound.
+! The stopping rules for a problem with bounds. They are those of Fong and Saunders, section 3.6,
+! with the projected gradient q for A^H r: it leaves out the entries that push against their bound.
 module lsmr_optimality
   use lsmr_kinds, only: dp
   use lsmr_settings, only: lsmr_tolerances, status_least_squares

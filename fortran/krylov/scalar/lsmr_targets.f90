@@ -1,6 +1,6 @@
 ! Accuracy targets: what an inner solve may be asked for beyond the stopping rules, and the tests.
 !
-! D is the diagonal of the column norms of 2^-power [R A; D], and |x|_D is |D x| in the units of r.
+! D is the diagonal of the column norms of 2^-power B, and |x|_D is |D x| in the units of r.
 module lsmr_targets
   use lsmr_kinds, only: dp, i8
   use lsmr_accuracy, only: zero_threshold
