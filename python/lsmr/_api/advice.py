@@ -30,7 +30,8 @@ _REMEDIES = {
 _CAUSES = (
     ("A is ill-conditioned: some of its columns are nearly dependent.",
      ("double", "damp", "centre", "entries")),
-    ("Many x minimise, and the columns differ too much in size to find the minimum-norm one.",
+    ("There are many solutions, and the columns differ too much in size to find the "
+     "minimum-norm one.",
      ("double", "damp", "any")),
     ("The iteration converges too slowly, so A is probably ill-conditioned.",
      ("damp", "entries", "precondition", "double")),
