@@ -15,7 +15,7 @@ from .._input import arrays
 from .._input.matrices import make_plan
 from .._input.problems import Problem
 from .advice import warn_about
-from .results import History, Report, Result, merge_reports, stack_results
+from .results import History, Report, Result, assemble, merge_reports, stack_results
 
 _STATUSES = tuple(Status)
 
@@ -55,18 +55,22 @@ def run(
         if is_paired:
             x = arrays.joined(x)
         name, products, nullity, threads, seconds = job.report()
-        nullity = None if nullity < 0 else nullity
-        report = Report(name.rstrip().decode(), products, nullity, threads, seconds)
+        report = assemble(
+            Report, preconditioner=name.rstrip().decode(), products=products,
+            nullity=None if nullity < 0 else nullity, threads=threads, seconds=seconds,
+        )  # fmt: skip
         results, misfits, sources = [], [], []
         for index in range(job.count):
             status, iterations, normr, normar, norma, conda, normx, misfit, error, source = (
                 job.outcome(index)
             )
             history = History(*job.history(index, iterations)) if options.history else None
-            results.append(Result(
-                x[index], status in CONVERGED, _STATUSES[status], MESSAGES[status], iterations,
-                normr, normar, norma, conda, normx, history, math.inf if error > 1e300 else error,
-                None if active is None else active[index], report,
+            results.append(assemble(
+                Result, x=x[index], converged=status in CONVERGED, status=_STATUSES[status],
+                message=MESSAGES[status], iterations=iterations, normr=normr, normar=normar,
+                norma=norma, conda=conda, normx=normx, history=history,
+                error=math.inf if error > 1e300 else error,
+                active=None if active is None else active[index], report=report,
             ))  # fmt: skip
             misfits.append(misfit)
             sources.append(source)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from .._core.native import Array
 from .._pickles import Versioned
 
 NORMS = ("normr", "normar", "norma", "conda", "normx")
+_Record = TypeVar("_Record")
 
 
 class ConvergenceWarning(UserWarning):
@@ -105,6 +106,13 @@ class Report(Versioned):
         nullity = "unknown" if self.nullity is None else self.nullity
         rows = {**vars(self), "nullity": nullity, "seconds": f"{self.seconds:.3g}"}
         return "\n".join(f"{name:16}{value}" for name, value in rows.items())
+
+
+def assemble(cls: type[_Record], **values: Any) -> _Record:
+    """As cls(**values) with every field, but quicker: a frozen dataclass sets each by a call."""
+    record = object.__new__(cls)
+    record.__dict__.update(values)
+    return record
 
 
 def merge_reports(reports: Sequence[Report]) -> Report:
