@@ -27,7 +27,8 @@ contains
     choices%options%tolerances%conlim = left_out
   end function lsmr_keyword_choices
 
-  ! Fills in what was left out. If the ending was chosen, no choice has any bearing on another.
+  ! Fills in what was left out: with the declared defaults if the caller chose the ending, and
+  ! otherwise by the rule. A problem with bounds always gets scaled columns.
   pure subroutine apply_keyword_rule(choices, has_bounds, is_path)
     type(lsmr_choices), intent(inout) :: choices
     logical, intent(in) :: has_bounds, is_path
@@ -42,6 +43,7 @@ contains
     if (given%tolerances%conlim == left_out) then
       choices%options%tolerances%conlim = usual%tolerances%conlim
     end if
+    if (has_bounds) choices%precondition = precondition_columns
     if (choices%ending /= left_out) then
       if (choices%precondition == left_out) choices%precondition = precondition_shortest
       return
@@ -64,7 +66,6 @@ contains
     if (choices%precondition == left_out) then
       choices%precondition = merge(precondition_none, precondition_shortest, wants_iterates)
     end if
-    if (has_bounds) choices%precondition = precondition_columns
     if (choices%precondition == precondition_none) choices%ending = end_by_rules
     ! The values of a path can share their products only without a preconditioner.
     if (is_path .and. choices%precondition == precondition_shortest) then
