@@ -1,6 +1,5 @@
 """Tells the user what went wrong with a solve, and what to try that has not been tried."""
 
-import math
 import sys
 import warnings
 from collections.abc import Sequence
@@ -91,10 +90,14 @@ def warn_about(
     if inaccurate:
         error, source = max(inaccurate)
         cause, names = _CAUSES[source - 1]
-        size = "anything" if math.isinf(error) else f"{error:.0e}"
-        text = f"{which(len(inaccurate))} met the stopping rules, but the relative error in x may"
-        text += f" be {size}, against a goal of {GOALS[plan.dtype]:.0e}. {cause}{advice(names)}"
+        text = f"{which(len(inaccurate))} met the stopping rules, but the relative error in x"
+        text += f" {describe_error(error, GOALS[plan.dtype])}. {cause}{advice(names)}"
         warn(text, AccuracyWarning)
+
+
+def describe_error(error: float, goal: float) -> str:
+    size = f"{error:.0e}" if error < 1 else "anything"
+    return f"may be {size}, against a goal of {goal:.0e}"
 
 
 def warn_of_labels(A: Any, b: Any, weights: Any, x0: Any, center: Any, damp: Any) -> None:

@@ -10,7 +10,7 @@ from .._core.study import Study
 from .._input import arrays
 from .._input.matrices import Source
 from .._input.problems import Problem, read_problem
-from .advice import warn
+from .advice import describe_error, warn
 from .results import AccuracyWarning
 
 
@@ -51,11 +51,10 @@ def invert(plan: Plan, problem: Problem, columns: Array | None, is_block: bool) 
         study.run()
         entries, error = study.x, study.error()
     if error > (goal := GOALS[plan.dtype]):
-        size = f"{error:.0e}" if error < 1 else "anything"
         cause = "A is ill-conditioned, or its products are inexact. Try centring or dropping "
         cause += "columns that are nearly dependent, some damping (damp=), or "
         cause += "giving A as a matrix." if plan.callbacks else "asking for fewer columns."
-        text = f"the relative error of the variances may be {size}, against a goal of {goal:.0e}."
+        text = f"the relative error of the variances {describe_error(error, goal)}."
         warn(f"{text} {cause}", AccuracyWarning)
     is_missing = entries == np.finfo(arrays.FLOAT64).max
     if not is_block:
