@@ -368,8 +368,9 @@ def test_keyword_choices_select_what_pythons_keywords_do(
     assert list(map(float, x)) == pytest.approx(result.x, 1e-6)
 
 
-def test_choices_as_they_are_declared_ignore_the_keyword_rule(build_and_run):
-    output = build_and_run("""
+def solve_with_both_choices(setting, printed):
+    """A program that makes one setting in choices as declared, and then in keyword choices."""
+    return f"""
         program main
           use lsmr_planning
           implicit none
@@ -381,39 +382,25 @@ def test_choices_as_they_are_declared_ignore_the_keyword_rule(build_and_run):
 
           call lsmr_create(plan, real(reshape((/ 1, 0, 1, 0, 200, 100 /), (/ 3, 2 /)), dp), status)
           choices(2) = lsmr_keyword_choices()
-          choices%options%maxiter = 900
+          choices%{setting}
           do k = 1, 2
             call lsmr_solve(plan, real((/ 1, 2, 4 /), dp), x, outcome, choices(k))
-            print *, outcome%report%preconditioner == "none"
+            print *, {printed}
           end do
           call lsmr_destroy(plan)
         end program main
-    """)
+    """
+
+
+def test_choices_as_they_are_declared_ignore_the_keyword_rule(build_and_run):
+    printed = 'outcome%report%preconditioner == "none"'
+    output = build_and_run(solve_with_both_choices("options%maxiter = 900", printed))
     assert output.split() == ["F", "T"]
 
 
 def test_keyword_choices_with_an_ending_get_the_declared_defaults(build_and_run):
-    output = build_and_run("""
-        program main
-          use lsmr_planning
-          implicit none
-          type(lsmr_plan_d) :: plan
-          type(lsmr_choices) :: choices(2)
-          type(lsmr_track) :: outcome
-          real(dp) :: x(2)
-          integer :: status, k
-
-          call lsmr_create(plan, real(reshape((/ 1, 0, 1, 0, 200, 100 /), (/ 3, 2 /)), dp), status)
-          choices(2) = lsmr_keyword_choices()
-          choices%ending = end_by_rules
-          do k = 1, 2
-            call lsmr_solve(plan, real((/ 1, 2, 4 /), dp), x, outcome, choices(k))
-            print *, outcome%status, outcome%iterations, trim(outcome%report%preconditioner), x
-          end do
-          call lsmr_destroy(plan)
-        end program main
-    """)
-    words = output.split()
+    printed = "outcome%status, outcome%iterations, trim(outcome%report%preconditioner), x"
+    words = build_and_run(solve_with_both_choices("ending = end_by_rules", printed)).split()
     assert words[:5] == words[5:] and int(words[0]) == lsmr.Status.LEAST_SQUARES
 
 
