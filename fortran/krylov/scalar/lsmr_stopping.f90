@@ -8,7 +8,7 @@ module lsmr_stopping
   implicit none
   private
   public :: stop_reason, preconditioned_stop_reason, judge, is_converged, is_least_squares
-  public :: capped, count_row, count_step
+  public :: a_unit_for, capped, count_row, count_step
 
   type, public :: lsmr_norms
     real(dp) :: normr = 0, normar = 0, norma = 0, conda = 1, normx = 0
@@ -30,6 +30,12 @@ module lsmr_stopping
   end type norm_estimates
 
 contains
+
+  ! 2^power, but limited so that its square stays in range.
+  pure real(dp) function a_unit_for(power)
+    integer, intent(in) :: power
+    a_unit_for = scale(1.0_dp, max(min(power, 500), -500))
+  end function a_unit_for
 
   ! Once orthogonality is lost the estimate of |A| keeps growing, and loosens the tolerances.
   pure real(dp) function capped(estimates, estimate)
