@@ -24,9 +24,9 @@ module lsmr_tuning
   ! most_team_loss it uses one thread for a back-off time, which doubles with each new loss.
   real(dp), parameter :: most_team_gain = 0.02_dp, most_team_loss = 0.008_dp
   real(dp), parameter :: shortest_backoff = 0.02_dp, longest_backoff = 0.5_dp
-  ! Threads that lose this many seconds within one turn are competing for the cores, and end it.
+  ! Threads that lose these seconds in one call of lsmr_drive compete for the cores, so it returns.
   real(dp), parameter :: tolerated_team_loss = 2.0e-3_dp
-  ! A turn is timed from this many iterations on. The first find the vectors in another cache.
+  ! Such a call is timed only if it takes this many iterations: the first ones miss the cache.
   integer(i8), parameter :: fewest_timed_iterations = 6
   ! Threads share one panel of a factor from this many operations in its update or its elimination,
   ! and in a triangular solve from this many entries below its triangle.
@@ -273,7 +273,8 @@ module lsmr_tuning
   ! An inner solve ends when its gradient has fallen to this share: while the active set still
   ! changes, so that more would be wasted, and once it does not.
   real(dp), parameter :: rough_share = 0.1_dp, fine_share = 1.0e-6_dp
-  real(dp), parameter :: goal_share = 0.7_dp   ! of what ends the solve, is low enough
+  ! It need not fall below this share of the level at which the whole bounded solve would end.
+  real(dp), parameter :: goal_share = 0.7_dp
   ! After a shortened step, entries are freed only once the others have this share of the gradient.
   real(dp), parameter :: solved_free_share = 0.01_dp
   ! A failed trial multiplies the step by a factor in this range, or by the last without a slope.

@@ -31,19 +31,19 @@ contains
     type(accuracy_target), intent(in) :: target
     type(error_bound), intent(in) :: bound
     type(solve_sizes), intent(in) :: sizes
-    real(dp) :: sigma, inverse_norm, fit, rounding_scale, noise
+    real(dp) :: sigma, inverse_norm, fit, size_of_terms, noise
 
     sigma = sigma_of(target, bound, sizes)
     e%condition = max(sizes%norm2_ap/sigma, 1.0_dp)
     e%scaled_condition = min(target%gain*sizes%ap_unit/sigma, vast)
     inverse_norm = min(target%plain_gain*sizes%ap_unit/sigma/sizes%a_unit, vast)
     fit = fit_of(target, bound, sizes)
-    rounding_scale = sizes%normb + sizes%weighted_x
+    size_of_terms = sizes%normb + sizes%weighted_x
     ! A long recurrence adds errors of its own, which grow with the condition of A P.
-    noise = sizes%epsilon*(rounding_scale*(2 + e%condition/8) + e%scaled_condition*bound%normr)
+    noise = sizes%epsilon*(size_of_terms*(2 + e%condition/8) + e%scaled_condition*bound%normr)
     e%truncation = lengths(fit*inverse_norm, fit*e%scaled_condition)
     e%rounding = lengths(noise*inverse_norm, noise*e%scaled_condition)
-    e%fit = (fit + sizes%epsilon*rounding_scale) &
+    e%fit = (fit + sizes%epsilon*size_of_terms) &
       /sqrt(max((sizes%normb - bound%normr)*(sizes%normb + bound%normr), 1.0e-200_dp))
   end function estimate_error_parts
 
