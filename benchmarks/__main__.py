@@ -11,7 +11,7 @@ from threadpoolctl import ThreadpoolController
 import lsmr
 import lsmr._core.native
 
-from . import accuracy, answers, bounded, chart, features, speed
+from . import accuracy, answers, bounded, chart, differential, features, speed
 from .harness import describe_machine
 from .problems import DEFAULT_DATA
 
@@ -22,10 +22,13 @@ SUITES = {
         speed.forms,
         speed.scaling, speed.busy, features.precondition, features.blocks, features.path,
         features.reorthogonalize, features.mpi, accuracy.accuracy, accuracy.applied,
-        answers.answers, answers.growth, bounded.bounded, bounded.variances,
+        differential.differential, answers.answers, answers.growth, bounded.bounded,
+        bounded.variances,
     )
 }  # fmt: skip
-NEEDS_NO_DATA = {"large", "short", "operators", "composed", "single", "scaling", "mpi", "growth"}
+NEEDS_NO_DATA = {
+    "large", "short", "operators", "composed", "single", "scaling", "mpi", "growth", "differential",
+}  # fmt: skip
 
 
 def parse() -> argparse.Namespace:
