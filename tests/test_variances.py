@@ -198,3 +198,61 @@ def test_real_problems(name):
     everything = solver.variances()
     assert everything[-1] == pytest.approx(expected, 1e-6)
     np.testing.assert_allclose(solver.variances([0, -2, -1]), everything[[0, -2, -1]], 1e-6)
+
+
+@pytest.mark.parametrize(("levels", "size"), [(100, 5), (2000, 5), (30_000, 3)])
+def test_the_dummy_trap_is_infinite_at_any_size(levels, size):
+    dummies = sp.kron(sp.eye_array(levels), np.ones((size, 1)))
+    A = sp.hstack([np.ones((levels * size, 1)), dummies], format="csr")
+    assert np.isinf(lsmr.Solver(A).variances()).all()
+
+
+def test_a_slope_beside_two_singular_factors_does_not_warn():
+    row, z = np.arange(50_000), normal(50_000)
+    dummies = [sp.csr_array((np.ones(row.size), (row, k))) for k in (row // 10, row % 10)]
+    found = lsmr.Solver(sp.hstack([np.c_[z, z**0], *dummies], format="csr")).variances()
+    within = z.reshape(-1, 10) - z.reshape(-1, 10).mean(0)
+    expected = 1 / np.linalg.norm(within - within.mean(1)[:, None]) ** 2
+    assert found[0] == pytest.approx(expected, 1e-6) and np.isinf(found[1:]).all()
+
+
+@pytest.mark.parametrize("n", [500, 501, 5000])
+@pytest.mark.parametrize("chains", [1, 30])
+def test_a_weak_prior_gives_large_but_finite_variances(n, chains):
+    chain = sp.diags_array([1.0, -1], offsets=[0, -1], shape=(n, n))
+    weights = np.tile(np.r_[1e-12, np.ones(n - 1)], chains)
+    found = lsmr.Solver(sp.block_diag([chain] * chains, "csr")).variances(weights=weights)
+    assert found == pytest.approx(np.tile(1e12 + np.arange(n), chains), 1e-6)
+
+
+def test_a_weak_prior_beside_a_null_space():
+    chain = sp.diags_array([1.0, -1], offsets=[0, -1], shape=(600, 600))
+    weights = np.r_[1e-12, np.ones(599), 0, np.ones(599)]
+    found = lsmr.Solver(sp.block_diag([chain, chain], "csr")).variances(weights=weights)
+    assert found[:600] == pytest.approx(1e12 + np.arange(600), 1e-6) and np.isinf(found[600:]).all()
+
+
+@pytest.mark.parametrize("columns", [slice(400), None])
+def test_a_chain_of_poses_does_not_warn(columns):
+    heading = np.cumsum(0.05 * normal(170))
+    J = np.zeros((510, 510))
+    J[:3, :3] = np.diag([1e-4, 1e-4, 1 / np.pi])
+    for i, (a, turn) in enumerate(zip(heading[:-1], np.diff(heading), strict=True)):
+        step = np.array([[np.cos(a), np.sin(a), 0], [-np.sin(a), np.cos(a), 0], [0, 0, 1]])
+        lever = np.outer([np.sin(turn), -np.cos(turn), 0], [0, 0, 1])
+        J[3 * i + 3 : 3 * i + 6, 3 * i : 3 * i + 6] = np.c_[lever - step, step] / [[1], [1], [0.1]]
+    J[3:] *= 100
+    expected = (np.linalg.inv(J) ** 2).sum(1)[columns or slice(None)]
+    assert lsmr.Solver(sp.csr_array(J)).variances(columns) == pytest.approx(expected, 1e-6)
+
+
+@pytest.mark.parametrize("columns", [[100], [220], [299, 220, 5], None])
+def test_a_null_vector_that_decays(columns):
+    A = sp.diags_array([-0.9, 1.0], offsets=[0, 1], shape=(299, 300), format="csr")
+    found = lsmr.Solver(A).variances(columns)
+    assert (found > 0).all() and np.isinf(found[np.array(columns or range(300)) < 150]).all()
+
+
+def test_a_dense_row_is_kept_for_all_the_variances():
+    A = sp.vstack([problems.gradient(35), sp.csr_array(np.ones((1, 35**2)))], format="csr")
+    assert lsmr.Solver(A).variances() == pytest.approx(np.diag(inverse(A)), 1e-6)
