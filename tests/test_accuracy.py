@@ -40,7 +40,7 @@ every_matrix = pytest.mark.parametrize("form", STORED.values(), ids=STORED)
 
 def assert_accurate(result, expected, A):
     error = truths.error_of(result.x, np.asarray(expected), truths.column_norms(A))
-    assert result.converged and error <= goal(result.x.dtype) >= result.error >= error / 10
+    assert result.converged and error <= goal(result.x.dtype) >= result.error >= error / 2
 
 
 def assert_accurate_or_warned(A, b, expected, form=np.asarray, **options):
@@ -48,7 +48,7 @@ def assert_accurate_or_warned(A, b, expected, form=np.asarray, **options):
     result, warned = solve_noting_warnings(form(A), b, **options)
     error = truths.error_of(result.x, expected, truths.column_norms(A))
     assert np.isfinite(result.x).all() and (warned or error <= goal(result.x.dtype)), result
-    assert result.error >= error / 10, result
+    assert result.error >= error / 2, result
     return warned
 
 
@@ -68,7 +68,7 @@ def test_columns_in_mixed_units(A, x, noise):
         assert_accurate(lsmr.solve(form(A), b), expected, A)
     assert_accurate_or_warned(A, b, expected, as_operator)
     plain, _ = solve_noting_warnings(A, b, precondition=None)
-    assert plain.error >= truths.error_of(plain.x, expected, truths.column_norms(A)) / 10
+    assert plain.error >= truths.error_of(plain.x, expected, truths.column_norms(A)) / 2
 
 
 @pytest.mark.parametrize("choice", ["shortest", "auto"])
@@ -187,7 +187,7 @@ def test_an_ill_posed_problem_ends_with_a_warning_that_names_damping(form, A, no
     assert np.isfinite(result.x).all() and result.error > 1e-6 and result.iterations < 30_000
 
 
-def test_the_warning_is_its_own_kind_and_only_for_the_default():
+def test_the_warning_is_its_own_kind():
     A = ILL_POSED["hilbert 12"]
     assert not issubclass(lsmr.AccuracyWarning, lsmr.ConvergenceWarning)
     with pytest.warns(lsmr.AccuracyWarning, match="error in x may be.*ill-conditioned") as caught:
@@ -195,15 +195,14 @@ def test_the_warning_is_its_own_kind_and_only_for_the_default():
     assert caught[0].filename == __file__
     with pytest.warns(lsmr.AccuracyWarning, match="1 of 2 solves"):
         lsmr.solve_path(A, A @ np.ones(12), [1e-14, 0.1])
-    for options in ({"precondition": None}, {"atol": 1e-8}, {"maxiter": 1000}):
-        assert lsmr.solve(A, A @ np.ones(12), **options).error > 1e-6
+    assert lsmr.solve(A, A @ np.ones(12), precondition=None).error > 1e-6
 
 
 @quiet
 @pytest.mark.parametrize(
     "options",
-    [{"precondition": None}, {"maxiter": 10**6}, {"callback": id}, {"method": "lsmr"},
-     {"conlim": 1e8}, {"atol": 1e-5}, {"btol": 1e-5}],
+    [{"precondition": None}, {"maxiter": 1000}, {"callback": id}, {"conlim": 1e9},
+     {"atol": 1e-5}, {"btol": 1e-5}],
 )  # fmt: skip
 def test_these_calls_keep_the_plain_iterates(options):
     A, b = sparse(300, 80, decades=2), normal(300)

@@ -98,7 +98,7 @@ def test_long_vectors_are_solved_one_at_a_time(n, is_block):
     A = sp.diags_array(diagonal, dtype=float)
     assert_close(lsmr.solve(A, B).x, B / diagonal[:, None])
     # A block takes each iteration for all its columns together, and makes no further products.
-    result = lsmr.solve(A, B, callback=lambda state: order.append(state.index))
+    result = lsmr.solve(A, B, precondition=None, callback=lambda state: order.append(state.index))
     assert order == ([0, 1, 2, 3] * 3 if is_block else sorted([0, 1, 2, 3] * 3))
     alone = [lsmr.solve(A, b, precondition=None).report.products for b in B.T]
     assert result.report.products == sum(alone)

@@ -1,6 +1,8 @@
 """solve_bounded, against SciPy's exact methods and the optimality conditions."""
 
+import itertools
 import time
+import warnings
 
 import numpy as np
 import pytest
@@ -19,6 +21,7 @@ from support import (
     conditioned,
     dense,
     every_form,
+    goal,
     inexact,
     needs_data,
     normal,
@@ -245,3 +248,46 @@ def test_the_seismic_problem():
 def test_bad_input_is_named(change, error, text):
     with pytest.raises(error, match=text):
         lsmr.solve_bounded(**{"A": A3, "b": B3, "bounds": (0, 1), **change})
+
+
+@every_form
+@pytest.mark.parametrize("weight", [1e8, 1e12])
+def test_a_heavy_row_does_not_hide_the_others(form, weight):
+    A = np.array([[0, 0.3, 0.4], [0.4, 0.1, 0.1], [0, 0.7, 0.3], [1, 1, 1]])
+    b, weights = [0.7, 0.9, 0.4, 1], [1, 1, 1, weight]
+    result = lsmr.solve_bounded(form(A), b, (0, None), weights=weights)
+    assert result.x == pytest.approx([0.313230, 0.206226, 0.480545], abs=2e-6)
+
+
+def is_right_or_warns(A, b, expected, **options):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = lsmr.solve_bounded(A, b, (0, None), **options)
+    error = np.linalg.norm(result.x - expected) / np.linalg.norm(expected)
+    assert caught or error <= goal(result.x.dtype), result
+    return not caught
+
+
+@pytest.mark.parametrize("weight", [1e10, 1e12, 1e14, 1e16])
+def test_shares_that_add_up_to_one(weight):
+    right = 0
+    for seed in range(30):
+        random = np.random.default_rng(seed)
+        n = random.integers(3, 20)
+        A = np.r_[np.ones((1, n)), random.random((2 * n, n))]
+        b = A @ random.dirichlet(np.full(n, 0.3)) + 0.1 * np.r_[0, random.standard_normal(2 * n)]
+        roots = np.sqrt(np.r_[weight, np.ones(2 * n)])
+        expected = scipy.optimize.nnls(roots[:, None] * A, roots * b)[0]
+        right += is_right_or_warns(A, b, expected, weights=roots**2)
+    assert right >= {1e10: 30, 1e12: 20}.get(weight, 0)
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+def test_a_spectrum_of_decays(dtype):
+    t, right = 10.0 * np.arange(1, 33), 0
+    for n, share in itertools.product((20, 40, 60), (0.1, 0.3, 0.5, 0.7, 0.9)):
+        A = np.exp(-t[:, None] / np.geomspace(10, 2000, n)).astype(dtype)
+        b = (share * np.exp(-t / 30) + (1 - share) * np.exp(-t / 100)).astype(dtype)
+        expected = scipy.optimize.nnls(A.astype(float), b.astype(float), maxiter=10**5)[0]
+        right += is_right_or_warns(A, b, expected)
+    assert right >= (15 if dtype == "f8" else 3)

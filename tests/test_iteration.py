@@ -74,7 +74,10 @@ def test_the_norm_estimate_is_capped_only_by_solve():
 
 def test_normar_is_monotone_and_theorem_6_1_holds():
     A, b = conditioned(200, 60, 300), normal(200, seed=3)
-    ours, lsqr = (lsmr.solve(A, b, method=m, history=True).history for m in ("lsmr", "lsqr"))
+    ours, lsqr = (
+        lsmr.solve(A, b, method=m, history=True, precondition=None).history
+        for m in ("lsmr", "lsqr")
+    )
     k = len(ours.normr)
     assert 200 < k <= len(lsqr.normr)
     assert (np.diff(ours.normar) <= 0).all() and (np.diff(lsqr.normar) > 0).any()
@@ -84,7 +87,9 @@ def test_normar_is_monotone_and_theorem_6_1_holds():
 @quiet
 def test_hybrid_is_lsqrs_iterate_at_lsmrs_stop():
     A, b = conditioned(200, 60, 300), normal(200, seed=3)
-    plain, hybrid = (lsmr.solve(A, b, method=m, atol=1e-6) for m in ("lsmr", "hybrid"))
+    plain, hybrid = (
+        lsmr.solve(A, b, method=m, atol=1e-6, precondition=None) for m in ("lsmr", "hybrid")
+    )
     lsqr = lsmr.solve(A, b, method="lsqr", maxiter=plain.iterations, **UNENDING)
     assert hybrid.converged and hybrid.iterations == plain.iterations
     assert_close(hybrid.x, lsqr.x, 1e-12)
@@ -160,7 +165,7 @@ def test_a_far_start_is_refined_from_a_fresh_residual(damp, method, distance):
 
 def test_history_callback_and_result_agree():
     A, b = conditioned(200, 60, 300), normal(200, seed=3)
-    states, result = iterates(A, b), lsmr.solve(A, b, history=True, precondition=None)
+    states, result = iterates(A, b), lsmr.solve(A, b, history=True, callback=id)
     assert len(states) == result.iterations
     for name, values in result.history.items():
         assert list(values) == [getattr(s, name) for s in states]

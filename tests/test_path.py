@@ -12,6 +12,7 @@ from support import (
     conditioned,
     every_dtype,
     every_form,
+    inexact,
     needs_data,
     netlib,
     normal,
@@ -68,6 +69,7 @@ def test_both_choices_regularise_an_ill_posed_problem():
 
 
 @needs_data
+@inexact
 def test_a_value_that_fails_the_check_goes_on_alone():
     A, b = netlib("lp_fffff800")
     path = lsmr.solve_path(A, b, [0, 1], reorthogonalize="u")

@@ -171,6 +171,9 @@ def test_auto_builds_a_factor_only_for_slow_convergence():
 @pytest.mark.parametrize("name", ["lp_osa_60", "lp_fit2p", "lpi_gran", "lp_maros"])
 def test_awkward_real_problems(name):
     A, b = netlib(name)
-    result, plain = lsmr.solve(A, b, precondition="cholesky"), lsmr.solve(A, b, maxiter=100_000)
+    result, plain = (
+        lsmr.solve(A, b, precondition="cholesky"),
+        lsmr.solve(A, b, precondition=None, maxiter=100_000),
+    )
     assert result.converged and result.iterations < plain.iterations / 3
     assert result.normr <= (1 + 1e-9) * plain.normr

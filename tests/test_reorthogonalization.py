@@ -46,7 +46,7 @@ def test_the_options_agree():
 @quiet
 def test_a_window_lies_between_none_and_full():
     none, some, full, ample = (
-        lsmr.solve(HARD, B, maxiter=20_000, **options).iterations
+        lsmr.solve(HARD, B, maxiter=20_000, precondition=None, **options).iterations
         for options in ({}, {"window": 90}, {"reorthogonalize": "v"}, {"window": 100})
     )
     assert full == ample < some < none
@@ -70,7 +70,7 @@ def test_partial_needs_the_whole_basis():
 @pytest.mark.parametrize(("name", "most"), [("lp_maros", 846), ("lpi_gran", 2525)])
 @pytest.mark.parametrize("choice", ["v", "partial"])
 def test_hard_problems_need_no_more_than_their_columns(name, most, choice):
-    result = lsmr.solve(*netlib(name), reorthogonalize=choice)
+    result = lsmr.solve(*netlib(name), reorthogonalize=choice, precondition=None)
     assert result.converged and result.iterations <= most
 
 
@@ -78,7 +78,7 @@ def test_hard_problems_need_no_more_than_their_columns(name, most, choice):
 @pytest.mark.parametrize("name", ["lp_fffff800", "lpi_gran"])
 def test_a_false_stop_with_u_alone_is_caught(name):
     A, b = netlib(name)
-    result = lsmr.solve(A, b, reorthogonalize="u")
+    result = lsmr.solve(A, b, reorthogonalize="u", precondition=None)
     r = b - A @ result.x
     assert result.converged
     assert np.linalg.norm(A.T @ r) <= 1.1e-8 * np.linalg.norm(A.data) * np.linalg.norm(r)

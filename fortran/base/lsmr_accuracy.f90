@@ -13,6 +13,10 @@ module lsmr_accuracy
   ! An x with a larger relative error says nothing of the size of x*, so its error is unknown.
   real(dp), parameter, public :: largest_known_error = 0.25_dp
 
+  ! Singular values of A P are near 1 with a complete factor, unless those of A are near its shift.
+  ! Below the second value they are far under the shift, and may pass for 0.
+  real(dp), parameter, public :: resolved_sigma = 0.5_dp, unresolved_sigma = 0.01_dp
+
 contains
 
   pure logical function is_single(epsilon)

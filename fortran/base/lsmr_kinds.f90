@@ -4,6 +4,8 @@ module lsmr_kinds
   private
 
   integer, parameter, public :: sp = selected_real_kind(6), dp = selected_real_kind(15)
+  ! Extended precision, or double where the compiler has nothing longer.
+  integer, parameter, public :: ep = max(selected_real_kind(18), dp)
   integer, parameter, public :: i1 = selected_int_kind(2), i2 = selected_int_kind(4)
   integer, parameter, public :: i4 = selected_int_kind(9), i8 = selected_int_kind(18)
 

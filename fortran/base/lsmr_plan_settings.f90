@@ -28,9 +28,11 @@ module lsmr_plan_settings
   integer, parameter, public :: end_by_both = 3
 
   ! The main source of an outcome's error: the condition of A; that x may not have the minimum
-  ! norm; that the iteration was too slow; or that x is small beside b.
+  ! norm; that the iteration was too slow; that x is small beside b; that the caller's limit ended
+  ! the work; or that the plain iteration stopped by the rules.
   integer, parameter, public :: source_condition = 1, source_null_space = 2
   integer, parameter, public :: source_slow_convergence = 3, source_small_x = 4
+  integer, parameter, public :: source_limit = 5, source_rules = 6
 
   type, public :: lsmr_choices
     ! The job sets those options that describe A, P and the sweep.

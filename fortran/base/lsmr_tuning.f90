@@ -239,8 +239,9 @@ module lsmr_tuning
   integer(i8), parameter :: subset_percent = 60, smallest_subset = 100000
   ! Reorthogonalising a vector costs as much as sweeping this many entries of A for each of its own.
   integer(i8), parameter :: basis_work_per_entry = 64
-  ! Products that give an operator's column norms to about 12%. Half show whether they differ.
-  integer, parameter :: column_samples = 32
+  ! Products that give an operator's column norms to about 12%. Half show whether they differ, and
+  ! a few whether they are in different units.
+  integer, parameter :: column_samples = 32, few_column_samples = 4
   ! Work that may not help can always take this many iterations, and as many more as visit
   ! `free_work` entries, which no one notices, up to so many for each column.
   integer(i8), parameter :: least_free_iterations = 50, free_work = 50000000
@@ -251,8 +252,11 @@ module lsmr_tuning
   ! ---- Accuracy control
 
   integer, parameter :: most_refinements = 8   ! steps; each that helps at least halves the error
-  ! Up to this many rows or columns, a null-vector solve costs so little that it is always made.
-  integer(i8), parameter :: always_tested_size = 100
+  ! A small problem is solved to rounding, and a moderate one always gets an independent estimate of
+  ! sigma_min, since no one notices the time. The limits are on the shorter side of A, and on the
+  ! entries that an iteration visits.
+  integer(i8), parameter :: small_side = 100, small_work = 30000
+  integer(i8), parameter :: moderate_side = 5000, moderate_work = 1000000
   ! Null-vector solves may take this many times the allowance of one. A factor may replace them at
   ! this many times their cost so far, since without one each further solve costs as much.
   integer(i8), parameter :: null_space_allowances = 8, factor_for_null_solves = 6
@@ -295,4 +299,9 @@ module lsmr_tuning
   ! Up to the first number of columns, a solve for each is cheaper than a selected inverse. Up to
   ! the second it is bearable, where the factor fails. Batches of the third bound the memory.
   integer, parameter :: few_variances = 8, most_solved_variances = 500, variance_batch = 32
+  integer, parameter :: most_refactorizations = 10   ! each of which fixes one more column
+  ! Nearly null directions that are kept: at least so many, and more within these limits on their
+  ! entries and on the multiplications for making them orthogonal.
+  integer(i8), parameter :: fewest_directions = 16, direction_entries = 30000000
+  real(dp), parameter :: direction_work = 4.0e9_dp
 end module lsmr_tuning

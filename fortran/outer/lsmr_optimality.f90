@@ -6,7 +6,10 @@ module lsmr_optimality
   use lsmr_stopping, only: lsmr_norms, judge
   implicit none
   private
-  public :: test_optimality, error_of, hidden_miss, hidden_error
+  public :: test_optimality, error_of, error_of_fit, length_of, hidden_miss, hidden_error
+
+  ! The rank is clear if the singular values that are not 0 exceed this many times sqrt(epsilon).
+  real(dp), parameter :: clear_gap = 10
 
   ! With D the column norms, all but x and q are in the units of r. Those two go with 2^-power A.
   type, public :: point_sizes
@@ -14,6 +17,7 @@ module lsmr_optimality
     real(dp) :: x = 0, weighted_x = 0   ! |x| and |D x|
     real(dp) :: q = 0, slope = 0        ! |q| and |D^-1 q|
     real(dp) :: inner_slope = 0         ! the part of that which is off the bounds
+    real(dp) :: doubt = 0               ! the gradient that a held entry may truly have the other way
     real(dp) :: frobenius = 0, columns = 0   ! |A|_F, and the same with unit columns
     real(dp) :: least_free = 1          ! the shortest column that is not held
   end type point_sizes
@@ -61,16 +65,36 @@ contains
     hidden_error = error_of(p, p%slope, p%slope/p%r, 1.0_dp)
   end function hidden_error
 
+  ! What an error in |D x| must be compared with, to be relative in both norms.
+  pure real(dp) function length_of(p)
+    type(point_sizes), intent(in) :: p
+    length_of = min(p%weighted_x, p%least_free*p%x)
+  end function length_of
+
   ! The relative error in x, from the gradient of A P, its least singular value, and |D P|.
   pure real(dp) function error_of(p, gradient, sigma, gain) result(error)
     type(point_sizes), intent(in) :: p
     real(dp), intent(in) :: gradient, sigma, gain
     real(dp) :: fit, length
 
-    length = min(p%weighted_x, p%least_free*p%x)
+    length = length_of(p)
     fit = min(gradient/sigma, p%r)
     error = 0
     if (fit > 0) error = huge(error)
     if (fit < 0.25_dp*length*sigma/gain) error = fit/length*gain/sigma
   end function error_of
+
+  ! The relative error in A x, for dependent columns. It stands for that of x only if their rank is
+  ! clear, and r is the least to a percent or is a rounding error.
+  pure real(dp) function error_of_fit(p, gradient, sigma, gain, roundoff) result(error)
+    type(point_sizes), intent(in) :: p
+    real(dp), intent(in) :: gradient, sigma, gain, roundoff
+    real(dp) :: fit, noise
+
+    fit = min(gradient/sigma, p%r)
+    noise = roundoff*p%b + roundoff*p%weighted_x
+    error = huge(error)
+    if (clear_gap*gain*sqrt(roundoff) > sigma .or. (fit > p%r/10 .and. p%r > 4*noise)) return
+    if (fit + noise < p%b - p%r) error = (fit + noise)/(p%b - p%r)
+  end function error_of_fit
 end module lsmr_optimality

@@ -1,75 +1,103 @@
-! The rule by which the keywords of Python's `solve` select the algorithm. It asks which keywords
-! were given at all, so those that were not hold `left_out`.
+! The rule by which the keywords of Python's `solve` select the algorithm, and what it then owes the
+! caller. A keyword that has its default value counts as left out.
 module lsmr_keywords
-  use lsmr_kinds, only: dp
+  use lsmr_kinds, only: dp, i8
   use lsmr_settings, only: lsmr_options, reorthogonalize_none, reorthogonalize_v
   use lsmr_plan_settings, only: lsmr_choices, left_out, precondition_none, precondition_columns, &
     precondition_shortest, end_by_rules, end_by_columns, end_when_accurate, end_by_both
+  use lsmr_accuracy, only: is_single
   implicit none
   private
   public :: lsmr_keyword_choices, apply_keyword_rule
 
-  ! With a tolerance above the first, a solve stops by the rules alone. With one above the second,
+  ! With a tolerance above the first, a solve stops by the rules alone. With one above the default,
   ! they must hold column by column too, but x need not be accurate.
-  real(dp), parameter :: loose_tolerance = 1.0e-6_dp, tight_tolerance = 1.0e-8_dp
+  real(dp), parameter :: loose_tolerance = 1.0e-6_dp, single_default_tolerance = 4.8e-7_dp
+
+  ! What a converged x must have, or else the caller is warned: nothing; a stopping rule that nearly
+  ! holds for A with unit columns; three correct digits; or the accuracy goal.
+  integer, parameter, public :: owes_nothing = 0, owes_scaled_rule = 1, owes_three_digits = 2
+  integer, parameter, public :: owes_goal = 3
+
+  ! A job may make two passes. The first is then the plain iteration, and the second goes on from
+  ! each x that may be less than was promised, with all the means of the default call. If only three
+  ! digits are owed, it measures the error of the first x, and leaves that as it was.
+  type, public :: job_route
+    integer :: promise = owes_nothing
+    logical :: has_second_pass = .false.
+    integer :: second_ending = end_when_accurate
+    integer(i8) :: default_maxiter = 0
+  end type job_route
 
 contains
 
-  ! Choices with everything left out. Setting one is then like giving its keyword.
+  ! Choices that leave the algorithm to the rule. Setting a field is then like giving its keyword.
   pure function lsmr_keyword_choices() result(choices)
     type(lsmr_choices) :: choices
 
     choices%precondition = left_out
     choices%ending = left_out
-    choices%options%method = left_out
-    choices%options%tolerances%atol = left_out
-    choices%options%tolerances%btol = left_out
-    choices%options%tolerances%conlim = left_out
   end function lsmr_keyword_choices
 
-  ! Fills in what was left out: with the declared defaults if the caller chose the ending, and
-  ! otherwise by the rule. A problem with bounds always gets scaled columns.
-  pure subroutine apply_keyword_rule(choices, has_bounds, is_path)
+  ! Fills in the preconditioner and the ending of the first pass, if they were left out. A problem
+  ! with bounds always gets scaled columns.
+  pure subroutine apply_keyword_rule(choices, has_bounds, is_path, default_maxiter, epsilon, route)
     type(lsmr_choices), intent(inout) :: choices
     logical, intent(in) :: has_bounds, is_path
-    type(lsmr_options) :: given, usual
-    real(dp) :: tolerance
-    logical :: wants_iterates
+    integer(i8), intent(in) :: default_maxiter
+    real(dp), intent(in) :: epsilon
+    type(job_route), intent(out) :: route
+    type(lsmr_options) :: usual
+    logical :: has_limit, has_variant
 
-    given = choices%options
-    if (given%method == left_out) choices%options%method = usual%method
-    if (given%tolerances%atol == left_out) choices%options%tolerances%atol = usual%tolerances%atol
-    if (given%tolerances%btol == left_out) choices%options%tolerances%btol = usual%tolerances%btol
-    if (given%tolerances%conlim == left_out) then
-      choices%options%tolerances%conlim = usual%tolerances%conlim
-    end if
+    route%default_maxiter = default_maxiter
     if (has_bounds) choices%precondition = precondition_columns
     if (choices%ending /= left_out) then
       if (choices%precondition == left_out) choices%precondition = precondition_shortest
+      if (choices%ending >= end_when_accurate) route%promise = owes_goal
       return
     end if
-    if (given%reorthogonalize == reorthogonalize_none &
-        .and. max(given%window, given%restart) > 0) then
+    if (choices%options%reorthogonalize == reorthogonalize_none &
+        .and. max(choices%options%window, choices%options%restart) > 0) then
       choices%options%reorthogonalize = reorthogonalize_v
     end if
-
-    tolerance = max(choices%options%tolerances%atol, choices%options%tolerances%btol)
-    choices%ending = end_when_accurate
-    if (max(given%tolerances%atol, given%tolerances%btol) >= 0) choices%ending = end_by_both
-    if (tolerance > tight_tolerance) choices%ending = end_by_columns
-    if (tolerance > loose_tolerance) choices%ending = end_by_rules
+    choices%ending = ending_for(choices%options, epsilon)
+    route%promise = merge(owes_goal, owes_scaled_rule, choices%ending >= end_when_accurate)
+    route%second_ending = choices%ending
+    if (choices%precondition == precondition_none) then
+      choices%ending = end_by_rules
+      route%promise = owes_nothing
+    end if
+    if (choices%precondition /= left_out) return
 
     ! People regularise by stopping early, and study the paper's iterates.
-    wants_iterates = choices%ending == end_by_rules .or. choices%pauses .or. given%maxiter >= 0 &
-      .or. given%method /= left_out .or. given%tolerances%conlim >= 0 &
+    has_limit = choices%pauses .or. choices%options%tolerances%conlim /= usual%tolerances%conlim &
+      .or. (choices%options%maxiter >= 0 .and. choices%options%maxiter < default_maxiter)
+    has_variant = choices%options%method /= usual%method &
       .or. choices%options%reorthogonalize /= reorthogonalize_none
-    if (choices%precondition == left_out) then
-      choices%precondition = merge(precondition_none, precondition_shortest, wants_iterates)
-    end if
-    if (choices%precondition == precondition_none) choices%ending = end_by_rules
-    ! The values of a path can share their products only without a preconditioner.
-    if (is_path .and. choices%precondition == precondition_shortest) then
+    if (has_variant) route%promise = min(route%promise, owes_three_digits)
+    choices%precondition = precondition_shortest
+    if (has_limit .or. has_variant .or. is_path .or. choices%ending == end_by_rules) then
       choices%precondition = precondition_none
+      route%has_second_pass = route%promise >= owes_three_digits
+      ! The values of a path share their products, so they go on together for as long as they can.
+      if (is_path .and. (route%promise == owes_goal .or. .not. (has_limit .or. has_variant))) return
+      choices%ending = end_by_rules
     end if
   end subroutine apply_keyword_rule
+
+  pure integer function ending_for(given, epsilon) result(ending)
+    type(lsmr_options), intent(in) :: given
+    real(dp), intent(in) :: epsilon
+    type(lsmr_options) :: usual
+    real(dp) :: tolerance
+
+    tolerance = max(given%tolerances%atol, given%tolerances%btol)
+    ending = end_by_both
+    if (given%tolerances%atol == usual%tolerances%atol &
+      .and. given%tolerances%btol == usual%tolerances%btol) ending = end_when_accurate
+    if (tolerance > merge(single_default_tolerance, usual%tolerances%atol, is_single(epsilon))) then
+      ending = merge(end_by_rules, end_by_columns, tolerance > loose_tolerance)
+    end if
+  end function ending_for
 end module lsmr_keywords

@@ -17,6 +17,7 @@ module lsmr_sigma_min
   type, public :: error_bound
     real(dp) :: sigma = huge(1.0_dp)   ! over all cycles
     real(dp) :: normar = 0, first_normar = 0, normr = 0   ! of A P: now, and when the solve began
+    real(dp) :: true_normar = 0, true_normr = 0   ! of A, when they were last recomputed from x
     real(dp) :: miss = 1               ! the estimated error over the accuracy target
     integer(i8) :: met_at = 0          ! the iteration at which the rules first held
     integer :: accurate_for = 0        ! iterations in a row

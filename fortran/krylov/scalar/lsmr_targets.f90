@@ -9,12 +9,15 @@ module lsmr_targets
   implicit none
   private
   public :: sigma_of, fit_of, truncation, rounding_scale, residual_can_fall, should_continue
-  public :: ends_null_solve
+  public :: floor_of, is_near_floor, ends_null_solve
 
   integer, parameter, public :: target_rules = 0         ! the stopping rules alone
   integer, parameter, public :: target_accuracy = 1      ! an accurate x
   integer, parameter, public :: target_refinement = 2    ! a step that measures the error of x0
   integer, parameter, public :: target_null_vector = 3   ! with b = 0, x0's part in the null space
+
+  ! Stands for a singular value that is not yet known, and can still be multiplied.
+  real(dp), parameter, public :: vast_sigma = 1.0e100_dp
 
   ! A residual counts as the least if the part of it that could still go is this small, and its
   ! gradient as small as rule S2 asks by default.
@@ -22,6 +25,13 @@ module lsmr_targets
 
   ! A gradient can be small because its singular values are. The next steps show that.
   integer, parameter :: confirmations = 3
+
+  ! Aiming by the damping, at this many times below an estimate of sigma_min, costs less than a solve
+  ! that confirms the estimate.
+  real(dp), parameter :: damping_distance = 30
+
+  ! A singular value is new if it is this many times below those that are known.
+  real(dp), parameter :: new_sigma_ratio = 4
 
   ! The extra effort is bounded by this many times that of reaching the rules.
   integer(i8), parameter, public :: effort_factor = 4
@@ -32,10 +42,15 @@ module lsmr_targets
     integer :: power = 0
     logical :: is_scaled = .false.   ! most singular values of 2^-power A P are near 1
     logical :: may_end_near_limit = .false.   ! within the goal of it, for a null vector
+    logical :: is_extended = .false.    ! the first residual is in extended precision
     logical :: is_certified = .false.   ! no singular value lies below `sigma`
     ! Of 2^-power A P: a value that the smallest singular value does not exceed, and the length of
     ! the shortest column. The latter is 0 unless the rules must hold column by column.
     real(dp) :: sigma = huge(1.0_dp), least_column = 0
+    ! A value that it is sure to exceed, by the damping; and whether that is to be used in place of an
+    ! estimate within damping_distance of it.
+    real(dp) :: sigma_floor = 0
+    logical :: prefers_floor = .false.
     real(dp) :: gain = 1, plain_gain = 1   ! |D P| and |P|
     real(dp) :: least_norm = 1, most_norm = 0, frobenius = 0   ! of D; the last two 0 if unknown
     integer(i8) :: free_iterations = 0, limit = huge(1_i8)   ! beyond effort_factor, and in all
@@ -60,10 +75,24 @@ contains
     type(error_bound), intent(in) :: bound
     type(solve_sizes), intent(in) :: sizes
 
-    sigma = min(target%sigma, 1.0e100_dp)*sizes%ap_unit
+    sigma = min(target%sigma, vast_sigma)*sizes%ap_unit
     if (target%kind /= target_refinement) sigma = min(sigma, bound%sigma)
-    sigma = max(sigma, sizes%least_sigma, 1.0e-100_dp)
+    if (target%prefers_floor .and. is_near_floor(target, sigma, sizes)) sigma = 0
+    sigma = max(sigma, floor_of(target, sizes), 1.0e-100_dp)
   end function sigma_of
+
+  pure real(dp) function floor_of(target, sizes)
+    type(accuracy_target), intent(in) :: target
+    type(solve_sizes), intent(in) :: sizes
+    floor_of = max(sizes%least_sigma, target%sigma_floor*sizes%ap_unit)
+  end function floor_of
+
+  pure logical function is_near_floor(target, sigma, sizes)
+    type(accuracy_target), intent(in) :: target
+    real(dp), intent(in) :: sigma
+    type(solve_sizes), intent(in) :: sizes
+    is_near_floor = sigma <= damping_distance*floor_of(target, sizes)
+  end function is_near_floor
 
   ! |A e|.
   pure real(dp) function fit_of(target, bound, sizes)
@@ -104,6 +133,22 @@ contains
       .or. fit_of(target, bound, sizes) > max(removable_fraction, 30*sqrt(roundoff))*bound%normr)
   end function residual_can_fall
 
+  ! Whether the gradient may be rounding errors along the null space, which must not be followed. They
+  ! lead to a singular value far below those that are known. A gradient that was computed in extended
+  ! precision is followed until it does that.
+  pure logical function is_lost_in_noise(target, bound, sizes)
+    type(accuracy_target), intent(in) :: target
+    type(error_bound), intent(in) :: bound
+    type(solve_sizes), intent(in) :: sizes
+    real(dp) :: slope
+
+    slope = bound%normar/max(sizes%norm_ap*bound%normr, tiny(slope))
+    is_lost_in_noise = slope <= sizes%noise .and. .not. target%is_extended
+    if (is_lost_in_noise .or. target%kind /= target_refinement) return
+    is_lost_in_noise = slope <= max(sizes%noise, 4*sizes%epsilon) &
+      .and. sqrt(bound%y_squares)*sigma_of(target, bound, sizes) > new_sigma_ratio
+  end function is_lost_in_noise
+
   ! The rules hold. Whether the solve should go on all the same.
   pure logical function should_continue(target, bound, sizes, tol, iterations)
     type(accuracy_target), intent(in) :: target
@@ -114,10 +159,12 @@ contains
 
     should_continue = .false.
     if (iterations >= target%limit .or. bound%normar == 0) return
-    if (bound%normar <= sizes%noise*sizes%norm_ap*bound%normr) return
+    if (is_lost_in_noise(target, bound, sizes)) return
     if (target%kind == target_refinement) then
-      should_continue = truncation(target, bound, sizes) > target%goal .and. bound%normar &
-        > 0.1_dp*(sigma_of(target, bound, sizes)/sizes%norm2_ap)**2*bound%first_normar
+      ! From rounding errors, one correct digit of the step is all that there is to gain.
+      should_continue = truncation(target, bound, sizes) > target%goal .and. (target%is_extended &
+        .or. bound%normar > 0.1_dp*(sigma_of(target, bound, sizes)/sizes%norm2_ap)**2 &
+        *bound%first_normar)
       return
     end if
 
@@ -135,16 +182,20 @@ contains
   end function should_continue
 
   ! Whether x has vanished, or r is down to the rounding errors of the x that the solve began with.
+  ! From a residual in extended precision, the error of x itself can be brought down to those.
   pure logical function ends_null_solve(target, bound, sizes)
     type(accuracy_target), intent(in) :: target
     type(error_bound), intent(in) :: bound
     type(solve_sizes), intent(in) :: sizes
+    real(dp) :: error, rounding
 
+    error = fit_of(target, bound, sizes)*target%gain*sizes%ap_unit/sigma_of(target, bound, sizes)
+    rounding = zero_threshold(sizes%epsilon)/4*sizes%start_scale
     ends_null_solve = rounding_scale(sizes) <= target%goal*sizes%start_scale &
-      .or. bound%normr <= zero_threshold(sizes%epsilon)/4*sizes%start_scale &
-      .or. bound%normar <= max(sizes%noise, sizes%epsilon)*sizes%norm_ap*bound%normr
-    if (ends_null_solve .or. .not. target%may_end_near_limit) return
-    ends_null_solve = fit_of(target, bound, sizes)*target%gain*sizes%ap_unit &
-      <= target%goal*sizes%start_scale*sigma_of(target, bound, sizes)
+      .or. merge(error, bound%normr, target%is_extended) <= rounding &
+      .or. bound%normar <= max(sizes%noise, sizes%epsilon)*sizes%norm_ap*bound%normr &
+      .or. (target%may_end_near_limit .and. error <= target%goal*sizes%start_scale) &
+      .or. (target%is_extended .and. bound%normr <= rounding &
+      .and. sqrt(bound%y_squares)*min(target%sigma, vast_sigma)*sizes%ap_unit > new_sigma_ratio)
   end function ends_null_solve
 end module lsmr_targets

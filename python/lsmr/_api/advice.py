@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.codes import PRECONDITIONERS, Status
+from .._core.codes import PRECONDITIONERS, Options, Status
 from .._core.job import Job
 from .._core.native import GOALS
 from .._core.plan import Plan
@@ -24,6 +24,7 @@ _REMEDIES = {
     Status.STALLED: ("atol", "precondition", "double", "damp"),
     Status.ADJOINT_MISMATCH: ("conjugate",),
 }
+_CUT_SHORT = (Status.ITERATION_LIMIT, Status.TIME_LIMIT)
 
 # By the sources of error in lsmr_plan_settings.f90, from 1.
 _CAUSES = (
@@ -35,32 +36,35 @@ _CAUSES = (
     ("The iteration converges too slowly, so A is probably ill-conditioned.",
      ("damp", "entries", "precondition", "double")),
     ("x is tiny beside b, so rounding errors in b dominate it.", ("double",)),
+    ("A limit ended the solve before x was accurate.", ("limit", "x0")),
+    ("Those rules say little of x if A is ill-conditioned, or its columns differ in size.",
+     ("tighter", "shortest", "damp")),
 )  # fmt: skip
+_ILL_CONDITIONED, _RULES = 1, 6
+_ILL_POSED = "A is ill-conditioned, so if b has noise, more iterations will only amplify it."
 
 
 def warn_about(
-    results: Sequence[Result],
-    sources: Sequence[int],
+    troubles: Sequence[tuple[Result, int]],
+    count: int,
     job: Job,
     plan: Plan,
+    options: Options,
     is_damped: bool,
     may_precondition: bool,
 ) -> None:
-    """At most one warning of each kind. A stop that the callback asked for needs none."""
-    failed, inaccurate = [], []
-    for result, source in zip(results, sources, strict=True):
-        if result.status in _REMEDIES:
-            failed.append(result)
-        elif source:
-            inaccurate.append((result.error, source))
-    if not (failed or inaccurate):
-        return
+    """At most one warning of each kind. A stop that the callback asked for needs none.
 
+    `troubles` are those of `count` results that fall short, each with the source of its error.
+    """
+    failed = [(result, source) for result, source in troubles if result.status in _REMEDIES]
+    inaccurate = [(result.error, source) for result, source in troubles if result.converged]
     is_operator, is_single = plan.callbacks is not None, plan.dtype.char in "fF"
     used = {code: name for name, code in PRECONDITIONERS.items()}.get(job.precondition(), "P")
     has_better = used is None or (used == "columns" and not is_operator)
     remedies = {
         "precondition": may_precondition and has_better and 'precondition="auto"',
+        "shortest": may_precondition and used is None and 'precondition="shortest"',
         "any": used == "shortest" and 'precondition="auto" if any x will do',
         "entries": is_operator and "giving A as a matrix",
         "damp": "more damping (damp=)" if is_damped else "some damping (damp=)",
@@ -68,6 +72,8 @@ def warn_about(
         "centre": "centring or dropping such columns",
         "conlim": "a larger conlim",
         "maxiter": "a larger maxiter",
+        "limit": f"a larger {'maxiter' if options.time_limit is None else 'time_limit'}",
+        "tighter": max(options.atol, options.btol) > 1e-8 and "the default atol and btol",
         "atol": "a looser atol",
         "x0": "going on with x0=result.x",
         "conjugate": "conjugating in rmatvec, if A is complex",
@@ -77,13 +83,18 @@ def warn_about(
         useful = [str(remedies[name]) for name in names if remedies[name]]
         return f" Try {', or '.join(useful)}." if useful else ""
 
-    def which(count: int) -> str:
-        return "lsmr" if len(results) == 1 else f"{count} of {len(results)} solves"
+    def which(some: int) -> str:
+        return "lsmr" if count == 1 else f"{some} of {count} solves"
 
     if failed:
-        first = failed[0]
+        first, source = failed[0]
         text = f"{which(len(failed))} did not converge after {first.iterations} iterations."
-        text += f" {first.message}{advice(_REMEDIES[first.status])}"
+        text += f" {first.message}"
+        names = _REMEDIES[first.status]
+        if source == _ILL_CONDITIONED and first.status in _CUT_SHORT:
+            text += f" {_ILL_POSED}"
+            names = ("damp", "entries", "precondition")
+        text += advice(names)
         if is_operator and first.status != Status.ADJOINT_MISMATCH:
             text += " Also test rmatvec with lsmr.check_adjoint(A)."
         warn(text)
@@ -91,13 +102,14 @@ def warn_about(
         error, source = max(inaccurate)
         cause, names = _CAUSES[source - 1]
         text = f"{which(len(inaccurate))} met the stopping rules, but the relative error in x"
-        text += f" {describe_error(error, GOALS[plan.dtype])}. {cause}{advice(names)}"
+        text += f" {describe_error(error, None if source == _RULES else GOALS[plan.dtype])}."
+        text += f" {cause}{advice(names)}"
         warn(text, AccuracyWarning)
 
 
-def describe_error(error: float, goal: float) -> str:
+def describe_error(error: float, goal: float | None) -> str:
     size = f"{error:.0e}" if error < 1 else "anything"
-    return f"may be {size}, against a goal of {goal:.0e}"
+    return f"may be {size}" + (f", against a goal of {goal:.0e}" if goal else "")
 
 
 def warn_of_labels(A: Any, b: Any, weights: Any, x0: Any, center: Any, damp: Any) -> None:

@@ -59,11 +59,21 @@ def run(
             Report, preconditioner=name.rstrip().decode(), products=products,
             nullity=None if nullity < 0 else nullity, threads=threads, seconds=seconds,
         )  # fmt: skip
-        results, misfits, sources = [], [], []
+        results, misfits, troubles = [], [], []
         for index in range(job.count):
-            status, iterations, normr, normar, norma, conda, normx, misfit, error, source = (
-                job.outcome(index)
-            )
+            (
+                status,
+                iterations,
+                normr,
+                normar,
+                norma,
+                conda,
+                normx,
+                misfit,
+                error,
+                source,
+                misses,
+            ) = job.outcome(index)
             history = History(*job.history(index, iterations)) if options.history else None
             results.append(assemble(
                 Result, x=x[index], converged=status in CONVERGED, status=_STATUSES[status],
@@ -73,11 +83,14 @@ def run(
                 active=None if active is None else active[index], report=report,
             ))  # fmt: skip
             misfits.append(misfit)
-            sources.append(source)
+            if misses or status not in CONVERGED:
+                troubles.append((results[-1], source))
     if group is not None:
         group.disband()
-    is_damped = damps is not None or not isinstance(damp, float) or damp > 0
-    warn_about(results, sources, job, plan, is_damped, damps is None and bounds is None)
+    if troubles:
+        is_damped = damps is not None or not isinstance(damp, float) or damp > 0
+        may_precondition = damps is None and bounds is None
+        warn_about(troubles, len(results), job, plan, options, is_damped, may_precondition)
     return x, results, misfits, report
 
 

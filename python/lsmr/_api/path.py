@@ -170,7 +170,7 @@ def solve_path(
         problem = settle(given, settings)
         plan = make_plan(problem.A, problem.dtype, settings.threads)
         _, results, misfits, _ = run(plan, problem, settings, values)
-        origin = given.center if values.any() else None
+        origin = given.center
         sizes = [r.normx if origin is None else norm("x", r.x - origin) for r in results]
         return DampingPath(results, values, np.array(misfits), np.array(sizes))
 

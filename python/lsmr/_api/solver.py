@@ -23,7 +23,7 @@ from .._input.matrices import (
     restore_entries,
 )
 from .._input.operators import Operator
-from .._input.options import CONLIM, METHOD, SHORTEST, TOLERANCE, check_options, check_threads
+from .._input.options import CONLIM, SHORTEST, TOLERANCE, check_options, check_threads
 from .._input.problems import Problem, read_problem, settle
 from .._pickles import stamped, unstamped
 from .advice import warn_of_labels
@@ -47,7 +47,7 @@ def solve(
     callback: Callable[[State], object] | None = None,
     history: bool = False,
     threads: int | None = None,
-    method: Literal["lsmr", "lsqr", "hybrid"] = METHOD,  # type: ignore[assignment]
+    method: Literal["lsmr", "lsqr", "hybrid"] = "lsmr",
     reorthogonalize: Literal["v", "u", "both", "partial"] | None = None,
     window: int | None = None,
     restart: int | None = None,
@@ -61,10 +61,16 @@ def solve(
     """Minimise ``Σ weights·|b − Ax|² + ‖damp·(x − center)‖²``.
 
     If many x do, the one nearest ``x0`` is returned. By default the solve goes on until x is right
-    to 1e-6 (1e-3 in single precision), or warns that it is not. With ``precondition=None`` it makes
-    the paper's plain iterates instead, and stops by the paper's rules. So it does if there is no
-    ``precondition`` and any of ``maxiter``, ``callback``, ``method``, ``reorthogonalize``,
-    ``window``, ``restart``, ``conlim``, or a tolerance over 1e-6.
+    to 1e-6 (1e-3 in single precision), or warns that it is not. A keyword given its default value
+    is the same as one left out. Unless ``precondition`` is given, some others select the paper's
+    plain iterates:
+
+    - With a ``callback``, a smaller ``maxiter`` or another ``conlim``, the solve makes them until a
+      stopping rule holds. It then goes on as by default, within your limits.
+    - With another ``method``, with ``reorthogonalize``, ``window`` or ``restart``, or with a
+      tolerance over 1e-6, it stops there, and warns only if x may be far off.
+
+    With ``precondition=None`` it stops there too, and never warns about the accuracy of x.
 
     Parameters
     ----------
@@ -125,7 +131,7 @@ def solve(
     ConvergenceWarning
         If the solve did not converge, unless the callback stopped it.
     AccuracyWarning
-        If it converged, no tolerance was given, and ``result.error`` misses the goal.
+        If it converged, but x may be less accurate than these keywords promise.
 
     Raises
     ------

@@ -137,7 +137,7 @@ class Job(Handle):
     def outcome(self, index: int) -> Any:
         """The status, the iterations, the five norms, ‖b − Ax‖, and the error.
 
-        Last comes the source of that error if it misses the goal, and otherwise 0.
+        Last come the source of that error, and whether x is less than the call promised.
         """
         return self._core.outcome(self.word, index)
 

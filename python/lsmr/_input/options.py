@@ -16,16 +16,11 @@ from .._core.native import Array
 from .arrays import as_count, as_size
 
 
-class _DefaultNumber(float):
-    """A default, which can be told from the same number given by the caller."""
-
-
 class _DefaultName(str):
-    """The same for a name."""
+    """A default, which can be told from the same name given by the caller."""
 
 
-TOLERANCE, CONLIM = _DefaultNumber(1e-8), _DefaultNumber(1e8)
-METHOD, SHORTEST = _DefaultName("lsmr"), _DefaultName("shortest")
+TOLERANCE, CONLIM, METHOD, SHORTEST = 1e-8, 1e8, "lsmr", _DefaultName("shortest")
 
 
 def _choice(name: str, value: Any, choices: Mapping[Any, int], besides: str = "") -> int:
@@ -70,7 +65,7 @@ def check_options(
     copy: Any = True,
     **unknown: Any,
 ) -> Options:
-    """Keywords that were not given become LEFT_OUT, and the core selects the algorithm."""
+    """The core selects the algorithm from them."""
     if unknown:
         raise TypeError(f"unexpected keyword argument {next(iter(unknown))!r}")
     basis = _choice("reorthogonalize", reorthogonalize, REORTHOGONALIZATIONS)
@@ -84,11 +79,11 @@ def check_options(
     elif precondition is None or isinstance(precondition, str | bool):
         preconditioner = _choice("precondition", precondition, PRECONDITIONERS, " or an operator")
     return Options(
-        LEFT_OUT if atol is TOLERANCE else as_size("atol", atol),
-        LEFT_OUT if btol is TOLERANCE else as_size("btol", btol),
-        LEFT_OUT if conlim is CONLIM else as_size("conlim", conlim, True),
-        LEFT_OUT if maxiter is None else as_count("maxiter", maxiter, 0),
-        LEFT_OUT if method is METHOD else _choice("method", method, METHODS),
+        atol if atol is TOLERANCE else as_size("atol", atol),
+        btol if btol is TOLERANCE else as_size("btol", btol),
+        conlim if conlim is CONLIM else as_size("conlim", conlim, True),
+        -1 if maxiter is None else as_count("maxiter", maxiter, 0),
+        0 if method is METHOD else _choice("method", method, METHODS),
         basis,
         0 if window is None else as_count("window", window, 1),
         0 if restart is None else as_count("restart", restart, 1),

@@ -1,0 +1,55 @@
+"""A quick part of the differential test. ./dev bench differential runs the whole."""
+
+import functools
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import lsmr
+from benchmarks import differential
+from benchmarks.random_calls import draw_case
+from benchmarks.refined_svd import RefinedSvd
+from support import assert_close, conditioned, normal, truth
+
+SEEDS, MOST_COLUMNS = range(1000, 1050), 400
+
+pytestmark = pytest.mark.skipif(
+    np.finfo(np.longdouble).eps == np.finfo(float).eps, reason="the truth needs extended precision"
+)
+
+
+@functools.cache
+def verdicts(seed):
+    return list(differential.run_case(draw_case(seed, MOST_COLUMNS)))
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_every_call_is_right_or_warns(seed):
+    for verdict in verdicts(seed):
+        assert not (verdict.exception or verdict.has_wrong_normr), verdict
+        if verdict.is_judged:
+            assert not verdict.is_silent_miss and verdict.shortfall <= 2, verdict
+
+
+def test_under_one_call_in_a_hundred_warns_needlessly():
+    judged = [verdict for seed in SEEDS for verdict in verdicts(seed) if verdict.is_judged]
+    assert {v.function for v in judged} == {"solve", "solve_bounded", "solve_path", "variances"}
+    assert len(judged) > 800 and sum(v.is_needless_warning for v in judged) < len(judged) / 100
+
+
+def test_a_wrong_answer_would_be_noticed(monkeypatch):
+    solve = lsmr.solve
+    monkeypatch.setattr(lsmr, "solve", lambda A, b, **k: solve(A, b * (1 + 1e-2), **k))
+    found = list(differential.run_case(draw_case(SEEDS[0], MOST_COLUMNS)))
+    assert any(v.is_silent_miss for v in found) and any(v.has_wrong_normr for v in found)
+
+
+def test_the_truth_agrees_with_lapack():
+    A, b, weights = conditioned(60, 20, rank=15), normal(60), 0.5 + abs(normal(60, seed=1))
+    damp, center = 0.1 * (np.arange(20) < 2), normal(20, seed=2)
+    svd = RefinedSvd(sp.csr_array(A), weights, damp)
+    assert svd.nullity == 3
+    assert_close(svd.solve(b, center)[0], truth(A, b, damp, weights, center, rcond=1e-10))
+    full = RefinedSvd(A, damp=1.0)
+    assert_close(full.variances(), np.diag(np.linalg.inv(A.T @ A + np.eye(20))))

@@ -1,0 +1,128 @@
+"""Routes on which an x was once wrong in silence, or right but warned. Warnings are errors here."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import lsmr
+from benchmarks import problems
+from benchmarks.refined_svd import RefinedSvd
+from support import (
+    A3,
+    B3,
+    FORMS,
+    X3,
+    as_operator,
+    assert_close,
+    conditioned,
+    every_form,
+    normal,
+    sparse,
+    truth,
+)
+
+
+def indicators(levels):
+    return sp.eye_array(levels.max() + 1, format="csr")[levels]
+
+
+@every_form
+@pytest.mark.parametrize("shape", [(20, 10), (10, 30), (90, 30)])
+@pytest.mark.parametrize("damp", [0, 0.3])
+def test_a_small_problem_is_right_to_rounding(form, shape, damp):
+    assert abs(lsmr.solve(form(A3), B3).x - X3).max() < 1e-15
+    A, b = normal(shape), normal(shape[0], seed=1)
+    assert_close(lsmr.solve(form(A), b, damp=damp).x, truth(A, b, damp), 2e-14)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_wide_matrix_in_single_precision_and_mixed_units(seed):
+    A = sparse(100, 380, 0.03, seed=seed) @ sp.diags_array(np.r_[np.ones(300), np.full(80, 256)])
+    A = sp.csr_array(A, dtype="f4").sorted_indices()
+    b = A @ normal(380, "f4", seed + 9)
+    assert_close(lsmr.solve(A, b).x, truth(A, b), 1e-3)
+
+
+@pytest.mark.parametrize("seed", [105, 106, 107])
+def test_a_block_on_a_kept_factor(seed):
+    random, i = np.random.default_rng(seed), np.arange(1280)
+    firm = np.where(random.random(1280) < 0.03, random.integers(0, 80, 1280), i // 16)
+    A = sp.hstack([indicators(i // 4), indicators(firm), indicators(i % 4)]).T
+    A = sp.csr_array(A @ sp.diags_array(10 ** random.uniform(-1.5, 1.5, 1280)))
+    B = np.c_[random.standard_normal(404), A @ random.standard_normal((1280, 3))]
+    x0, solver = random.standard_normal(1280), lsmr.Solver(A, threads=2)
+    solver.solve(B[:, 0])
+    result = solver.solve(B, x0=x0)
+    X = x0[:, None] + np.linalg.lstsq(A.toarray(), B - (A @ x0)[:, None], rcond=1e-11)[0]
+    for j in range(4):
+        assert_close(result.x[:, j], X[:, j], 1e-6)
+    assert result.normr == pytest.approx(np.linalg.norm(B - A @ result.x, axis=0), 1e-9, 1e-12)
+
+
+@every_form
+@pytest.mark.parametrize("options", [{}, {"callback": id}], ids=str)
+def test_a_warm_start_does_not_keep_its_error(form, options):
+    A, b = sparse(150, 400, 0.03), normal(150)
+    x = A.T @ np.linalg.solve((A @ A.T).toarray() + 1e-8 * np.eye(150), b)
+    assert_close(lsmr.solve(form(A), b, damp=1e-4, x0=x.round(4), **options).x, x, 1e-6)
+
+
+def test_a_warm_start_on_a_large_operator_with_one_weak_direction():
+    n = 8000
+    A = sp.eye_array(n) - (1 - 1e-4) * sp.block_diag(
+        [np.full((2, 2), 0.5), 0 * sp.eye_array(n - 2)]
+    )
+    x = normal(n)
+    x0 = x + 1e-2 * (np.arange(n) < 2) + 1e-8 * normal(n, seed=1)
+    assert_close(lsmr.solve(as_operator(sp.csr_array(A)), A @ x, x0=x0).x, x, 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("side", "form"), [(18, "csr"), (18, "operator"), (90, "csr"), (90, "csc")]
+)
+@pytest.mark.parametrize("options", [{}, {"callback": id}], ids=str)
+def test_a_weak_row_decides_what_no_other_does(side, form, options):
+    G, n = problems.gradient(side), side**2
+    A = sp.vstack([G, sp.csr_array(np.full((1, n), 1 / n))], format="csr")
+    b = np.r_[G @ normal(n) + 0.1 * normal(G.shape[0], seed=1), 5]
+    weights = np.r_[np.ones(G.shape[0]), 1e-4 if form == "operator" else 1e-8]
+    result = lsmr.solve(FORMS[form](A), b, weights=weights, **options)
+    assert result.x.mean() == pytest.approx(5, 1e-6)
+
+
+@pytest.mark.parametrize("form", ["csr", "csc", "dense"])
+@pytest.mark.parametrize("shape", [(8, 30), (40, 100)])
+def test_equations_in_different_units_do_not_warn(form, shape):
+    A = normal(shape) * np.logspace(-5, 5, shape[0])[:, None]
+    x = A.T @ (1 / np.linalg.norm(A, axis=1))
+    assert_close(lsmr.solve(FORMS[form](A), A @ x).x, x, 1e-7)
+
+
+@pytest.mark.parametrize("form", ["csr", "csc", "dense", "fortran"])
+@pytest.mark.parametrize(("dtype", "condition"), [("f8", 1e6), ("c16", 1e6), ("f4", 2e3)])
+def test_refinement_in_extended_precision_overcomes_a_large_residual(form, dtype, condition):
+    """In the working precision, the error would be epsilon times the square of the condition."""
+    if dtype != "f4" and np.finfo(np.longdouble).eps == np.finfo(float).eps:
+        pytest.skip("the truth needs extended precision")
+    A, weights = conditioned(200, 30, condition, dtype), 0.5 + abs(normal(200))
+    svd, noise = RefinedSvd(A, weights), normal(200, dtype, 5)
+    b = (A @ normal(30, dtype, 4) + noise - A @ svd.solve(noise)[0]).astype(dtype)
+    result = lsmr.solve(FORMS[form](A), b, weights=weights)
+    assert_close(result.x, svd.solve(b)[0], 1e-3 if dtype == "f4" else 1e-6)
+
+
+def test_an_ill_posed_problem_that_is_cut_short_is_told_to_damp():
+    H = np.exp(-80 * np.fft.rfftfreq(512) ** 2)
+
+    def blur(x):
+        return np.fft.irfft(H * np.fft.rfft(x))
+
+    A, b = (
+        lsmr.Operator((512, 512), blur, blur),
+        blur(abs(normal(512))) + 0.01 * normal(512, seed=1),
+    )
+    with pytest.warns(lsmr.ConvergenceWarning, match=r"amplify it\. Try some damping") as caught:
+        lsmr.solve(A, b, maxiter=3000)
+    assert "maxiter" not in str(caught[0].message) and "going on" not in str(caught[0].message)
+    with pytest.warns(lsmr.ConvergenceWarning, match="Try a larger maxiter"):
+        lsmr.solve(A, b, maxiter=3)
