@@ -1,11 +1,15 @@
 """Routes on which an x was once wrong in silence, or right but warned. Warnings are errors here."""
 
+import warnings
+from fractions import Fraction
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
 
 import lsmr
 from benchmarks import problems
+from benchmarks.accuracy import solve_noting_warnings
 from benchmarks.refined_svd import RefinedSvd
 from support import (
     A3,
@@ -109,6 +113,24 @@ def test_refinement_in_extended_precision_overcomes_a_large_residual(form, dtype
     b = (A @ normal(30, dtype, 4) + noise - A @ svd.solve(noise)[0]).astype(dtype)
     result = lsmr.solve(FORMS[form](A), b, weights=weights)
     assert_close(result.x, svd.solve(b)[0], 1e-3 if dtype == "f4" else 1e-6)
+
+
+@pytest.mark.parametrize("form", ["dense", "operator"])
+@pytest.mark.parametrize("seed", range(40))
+def test_a_residual_that_is_rounded_to_zero_proves_nothing(form, seed):
+    A = 0.5 + np.random.default_rng(seed).random((2, 1)) * [1, 1] + [[0, 0], [0, 4e-12]]
+    b = A @ normal(2, seed=seed)
+    p, q, r, s, u, v = map(Fraction, np.r_[A.ravel(), b])
+    x = np.array([u * s - q * v, p * v - r * u]) / (p * s - q * r)
+    for options in ({}, {"x0": np.linalg.solve(A, b)}):
+        result, is_warned = solve_noting_warnings(FORMS[form](A), b, **options)
+        if not is_warned:
+            assert_close(result.x, x.astype(float), 1e-6)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            result = lsmr.solve_bounded(FORMS[form](A), b, (-100, 100), **options)
+        if not caught:
+            assert_close(result.x, x.astype(float), 1e-6)
 
 
 def test_an_ill_posed_problem_that_is_cut_short_is_told_to_damp():
