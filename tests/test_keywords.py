@@ -96,12 +96,19 @@ def test_a_solve_that_is_cut_short_returns_the_papers_iterate(form, k):
 def test_a_limit_that_ends_the_second_pass_is_named():
     met_at = lsmr.solve(DATES, PRICES, precondition=None)
     with pytest.warns(lsmr.AccuracyWarning, match="A limit ended.*larger maxiter"):
-        result = lsmr.solve(DATES, PRICES, maxiter=met_at.iterations)
+        result = lsmr.solve(DATES, PRICES, maxiter=met_at.iterations, time_limit=100)
     assert result.converged and np.array_equal(result.x, met_at.x)
     assert (result.iterations, result.normr) == (met_at.iterations, met_at.normr)
 
 
-def test_a_callback_sees_every_iterate_of_every_column_and_can_stop_the_second_pass():
+@pytest.mark.parametrize("limit", [{"maxiter": 1}, {"time_limit": 0}], ids=str)
+def test_a_limit_does_not_blame_a_well_conditioned_problem_with_bounds(limit):
+    with pytest.warns(lsmr.ConvergenceWarning, match="Try (a larger maxiter|going on)"):
+        lsmr.solve_bounded(normal((200, 50)), normal(200, seed=1), (0, 1), **limit)
+
+
+@pytest.mark.parametrize("later", [0, 1])
+def test_a_callback_sees_every_iterate_of_every_column_and_can_stop_the_second_pass(later):
     seen = []
     b = np.c_[PRICES, 0 * PRICES, 2 * PRICES, DAYS % 2]
     result = lsmr.solve(DATES, b, callback=seen.append)
@@ -111,7 +118,7 @@ def test_a_callback_sees_every_iterate_of_every_column_and_can_stop_the_second_p
 
     def stop(state):
         seen.append(state)
-        if state.iterations > met_at:
+        if state.iterations >= met_at + later:
             raise StopIteration
 
     met_at = lsmr.solve(DATES, PRICES, precondition=None).iterations

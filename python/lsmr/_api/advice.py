@@ -12,6 +12,7 @@ from .._core.job import Job
 from .._core.native import GOALS
 from .._core.plan import Plan
 from .._input import frames
+from .._input.options import TOLERANCE
 from .results import AccuracyWarning, ConvergenceWarning, Result
 
 _PACKAGE = __name__.partition(".")[0]
@@ -62,18 +63,21 @@ def warn_about(
     is_operator, is_single = plan.callbacks is not None, plan.dtype.char in "fF"
     used = {code: name for name, code in PRECONDITIONERS.items()}.get(job.precondition(), "P")
     has_better = used is None or (used == "columns" and not is_operator)
+    has_used_maxiter = options.time_limit is None or any(
+        result.iterations == options.maxiter for result, _ in troubles
+    )
     remedies = {
         "precondition": may_precondition and has_better and 'precondition="auto"',
         "shortest": may_precondition and used is None and 'precondition="shortest"',
-        "any": used == "shortest" and 'precondition="auto" if any x will do',
+        "any": may_precondition and used == "shortest" and 'precondition="auto" if any x will do',
         "entries": is_operator and "giving A as a matrix",
         "damp": "more damping (damp=)" if is_damped else "some damping (damp=)",
         "double": is_single and "double precision",
         "centre": "centring or dropping such columns",
         "conlim": "a larger conlim",
         "maxiter": "a larger maxiter",
-        "limit": f"a larger {'maxiter' if options.time_limit is None else 'time_limit'}",
-        "tighter": max(options.atol, options.btol) > 1e-8 and "the default atol and btol",
+        "limit": f"a larger {'maxiter' if has_used_maxiter else 'time_limit'}",
+        "tighter": max(options.atol, options.btol) > TOLERANCE and "the default atol and btol",
         "atol": "a looser atol",
         "x0": "going on with x0=result.x",
         "conjugate": "conjugating in rmatvec, if A is complex",
