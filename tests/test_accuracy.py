@@ -48,7 +48,8 @@ def assert_accurate_or_warned(A, b, expected, form=np.asarray, **options):
     result, warned = solve_noting_warnings(form(A), b, **options)
     error = truths.error_of(result.x, expected, truths.column_norms(A))
     assert np.isfinite(result.x).all() and (warned or error <= goal(result.x.dtype)), result
-    assert result.error >= error / 2, result
+    # The truth has rounding errors too.
+    assert result.error >= (error - 16 * np.finfo(float).eps) / 2, result
     return warned
 
 

@@ -84,9 +84,10 @@ def test_a_huge_damping_value_pins_one_column_and_spares_the_rest():
 @pytest.mark.parametrize("method", METHODS)
 def test_exact_termination(method):
     # Here beta_2 is zero, and then alpha_2.
-    result = lsmr.solve(2 * np.eye(4), [2, 0, 0, 0], atol=0, btol=0, method=method)
+    plain = {"method": method, "precondition": None}
+    result = lsmr.solve(2 * np.eye(4), [2, 0, 0, 0], atol=0, btol=0, **plain)
     assert (result.status, result.iterations, list(result.x)) == (1, 1, [1, 0, 0, 0])
-    result = lsmr.solve(np.eye(4, 1), [1, 1, 1, 1], method=method)
+    result = lsmr.solve(np.eye(4, 1), [1, 1, 1, 1], **plain)
     assert (result.status, result.iterations) == (2, 1)
     assert_close(result.x, [1], 1e-15)
 
