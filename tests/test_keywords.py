@@ -137,7 +137,7 @@ def test_the_second_pass_keeps_the_minimiser_nearest_x0():
 @pytest.mark.parametrize("options", VARIANTS + LOOSE, ids=str)
 def test_variants_and_loose_tolerances_keep_their_x_but_warn_if_it_is_far_off(form, options):
     expected = lsmr.solve(form(DATES), PRICES, precondition=None, **options)
-    with pytest.warns(lsmr.AccuracyWarning, match='rules say little.*precondition="shortest"'):
+    with pytest.warns(lsmr.AccuracyWarning, match='do not ensure.*precondition="shortest"'):
         result = lsmr.solve(form(DATES), PRICES, **options)
     assert np.array_equal(result.x, expected.x) and result.iterations == expected.iterations
     assert result.report.preconditioner == "none" and abs(result.x[0]) < 1

@@ -17,7 +17,7 @@ module lsmr_optimality
     real(dp) :: x = 0, weighted_x = 0   ! |x| and |D x|
     real(dp) :: q = 0, slope = 0        ! |q| and |D^-1 q|
     real(dp) :: inner_slope = 0         ! the part of that which is off the bounds
-    real(dp) :: doubt = 0               ! the gradient that a held entry may truly have the other way
+    real(dp) :: degenerate_slope = 0    ! what rounding may hide of it, at entries that are held
     real(dp) :: frobenius = 0, columns = 0   ! |A|_F, and the same with unit columns
     real(dp) :: least_free = 1          ! the shortest column that is not held
   end type point_sizes

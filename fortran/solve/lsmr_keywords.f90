@@ -10,12 +10,14 @@ module lsmr_keywords
   private
   public :: lsmr_keyword_choices, apply_keyword_rule
 
-  ! With a tolerance above the first, a solve stops by the rules alone. With one above the default,
-  ! they must hold column by column too, but x need not be accurate.
-  real(dp), parameter :: loose_tolerance = 1.0e-6_dp, single_default_tolerance = 4.8e-7_dp
+  ! Above this tolerance, a solve stops by the rules alone. Between the default and this, they must
+  ! hold column by column too, but x need not be accurate.
+  real(dp), parameter :: loose_tolerance = 1.0e-6_dp
+  real(dp), parameter :: single_default_tolerance = 4.8e-7_dp
 
   ! What a converged x must have, or else the caller is warned: nothing; a stopping rule that nearly
-  ! holds for A with unit columns; three correct digits; or the accuracy goal.
+  ! holds for A with unit columns; three correct digits; or the accuracy goal. Like the codes of the
+  ! endings, these rise with what they ask, so they can be compared.
   integer, parameter, public :: owes_nothing = 0, owes_scaled_rule = 1, owes_three_digits = 2
   integer, parameter, public :: owes_goal = 3
 
@@ -80,7 +82,8 @@ contains
     if (has_limit .or. has_variant .or. is_path .or. choices%ending == end_by_rules) then
       choices%precondition = precondition_none
       route%has_second_pass = route%promise >= owes_three_digits
-      ! The values of a path share their products, so they go on together for as long as they can.
+      ! The values of a path share their products, so they go on together until they are accurate.
+      ! Only where the caller is to get the iterate at which a rule holds do they stop there.
       if (is_path .and. (route%promise == owes_goal .or. .not. (has_limit .or. has_variant))) return
       choices%ending = end_by_rules
     end if

@@ -26,8 +26,8 @@ module lsmr_targets
   ! A gradient can be small because its singular values are. The next steps show that.
   integer, parameter :: confirmations = 3
 
-  ! Aiming by the damping, at this many times below an estimate of sigma_min, costs less than a solve
-  ! that confirms the estimate.
+  ! Aiming by the damping, at this many times below an estimate of sigma_min, costs less than a
+  ! solve that confirms the estimate.
   real(dp), parameter :: damping_distance = 30
 
   ! A singular value is new if it is this many times below those that are known.
@@ -47,8 +47,8 @@ module lsmr_targets
     ! Of 2^-power A P: a value that the smallest singular value does not exceed, and the length of
     ! the shortest column. The latter is 0 unless the rules must hold column by column.
     real(dp) :: sigma = huge(1.0_dp), least_column = 0
-    ! A value that it is sure to exceed, by the damping; and whether that is to be used in place of an
-    ! estimate within damping_distance of it.
+    ! A value that it is sure to exceed, by the damping; and whether that is to be used in place of
+    ! an estimate within damping_distance of it.
     real(dp) :: sigma_floor = 0
     logical :: prefers_floor = .false.
     real(dp) :: gain = 1, plain_gain = 1   ! |D P| and |P|
@@ -133,9 +133,9 @@ contains
       .or. fit_of(target, bound, sizes) > max(removable_fraction, 30*sqrt(roundoff))*bound%normr)
   end function residual_can_fall
 
-  ! Whether the gradient may be rounding errors along the null space, which must not be followed. They
-  ! lead to a singular value far below those that are known. A gradient that was computed in extended
-  ! precision is followed until it does that.
+  ! Whether the gradient may be rounding errors along the null space, which must not be followed.
+  ! They lead to a singular value far below those that are known. A gradient that was computed in
+  ! extended precision is followed until it does that.
   pure logical function is_lost_in_noise(target, bound, sizes)
     type(accuracy_target), intent(in) :: target
     type(error_bound), intent(in) :: bound

@@ -38,7 +38,7 @@ _CAUSES = (
      ("damp", "entries", "precondition", "double")),
     ("x is tiny beside b, so rounding errors in b dominate it.", ("double",)),
     ("A limit ended the solve before x was accurate.", ("limit", "x0")),
-    ("Those rules say little of x if A is ill-conditioned, or its columns differ in size.",
+    ("The rules do not ensure an accurate x if A is ill-conditioned or badly scaled.",
      ("tighter", "shortest", "damp")),
 )  # fmt: skip
 _ILL_CONDITIONED, _RULES = 1, 6
