@@ -133,6 +133,18 @@ def test_a_residual_that_is_rounded_to_zero_proves_nothing(form, seed):
             assert_close(result.x, x.astype(float), 1e-6)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_start_far_along_a_weak_direction_of_a_wide_matrix(seed):
+    """x - x0 is then a million times x, and rounding hides its part in the null space."""
+    A = sparse(300, 900, 0.02, seed=seed).toarray() * np.logspace(0, 1.5, 900)
+    A[-1] = A[0] + 1e-7 * A[-1]
+    svd, b = RefinedSvd(A), A @ normal(900, seed=seed)
+    x0 = svd.solve(normal(300, seed=seed + 1))[0] * 10
+    result, is_warned = solve_noting_warnings(sp.csr_array(A), b, x0=x0, precondition="shortest")
+    error = np.linalg.norm(result.x - svd.solve(b, start=x0)[0]) / result.normx
+    assert (is_warned or error < 1e-6) and result.error > error / 2
+
+
 def test_an_ill_posed_problem_that_is_cut_short_is_told_to_damp():
     H = np.exp(-80 * np.fft.rfftfreq(512) ** 2)
 
