@@ -253,6 +253,16 @@ def test_a_null_vector_that_decays(columns):
     assert (found > 0).all() and np.isinf(found[np.array(columns or range(300)) < 150]).all()
 
 
+@pytest.mark.parametrize("share", [1e-4, 1e-8, 1e-11])
+@pytest.mark.parametrize("form", ["csr", "operator"])
+def test_a_tiny_share_of_a_null_vector_leaves_a_coefficient_undetermined(share, form):
+    A = normal((30, 6))
+    A[:, 0] = A[:, 1] + share * A[:, 2]
+    variances = lsmr.Solver(FORMS[form](A)).variances([0, 2, 3])
+    expected = np.linalg.inv(A[:, 1:].T @ A[:, 1:])[2, 2]
+    assert variances == pytest.approx([np.inf, np.inf, expected], 1e-6)
+
+
 def test_a_dense_row_is_kept_for_all_the_variances():
     A = sp.vstack([problems.gradient(35), sp.csr_array(np.ones((1, 35**2)))], format="csr")
     assert lsmr.Solver(A).variances() == pytest.approx(np.diag(inverse(A)), 1e-6)
