@@ -263,6 +263,15 @@ def test_a_tiny_share_of_a_null_vector_leaves_a_coefficient_undetermined(share, 
     assert variances == pytest.approx([np.inf, np.inf, expected], 1e-6)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_weak_equation_does_not_make_a_free_coefficient_look_determined(seed):
+    """The regression of a column on the others meets the accuracy goal before it fits that row."""
+    A = sparse(150, 500, 0.03, seed=seed).toarray()
+    A[-1] = A[0] + 1e-7 * A[-1]
+    A[-1, 7] += 1e-8
+    assert lsmr.Solver(sp.csr_array(A)).variances([7]) == [np.inf]
+
+
 def test_a_dense_row_is_kept_for_all_the_variances():
     A = sp.vstack([problems.gradient(35), sp.csr_array(np.ones((1, 35**2)))], format="csr")
     assert lsmr.Solver(A).variances() == pytest.approx(np.diag(inverse(A)), 1e-6)
