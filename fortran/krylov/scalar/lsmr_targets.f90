@@ -26,8 +26,8 @@ module lsmr_targets
   ! A gradient can be small because its singular values are. The next steps show that.
   integer, parameter :: confirmations = 3
 
-  ! Aiming by the damping, at this many times below an estimate of sigma_min, costs less than a
-  ! solve that confirms the estimate.
+  ! Damping gives a lower bound on sigma_min. If the estimate is within this factor of the bound,
+  ! iterating to the bound costs less than a second solve that would confirm the estimate.
   real(dp), parameter :: damping_distance = 30
 
   ! A singular value is new if it is this many times below those that are known.
@@ -47,8 +47,8 @@ module lsmr_targets
     ! Of 2^-power A P: a value that the smallest singular value does not exceed, and the length of
     ! the shortest column. The latter is 0 unless the rules must hold column by column.
     real(dp) :: sigma = huge(1.0_dp), least_column = 0
-    ! A value that it is sure to exceed, by the damping; and whether that is to be used in place of
-    ! an estimate within damping_distance of it.
+    ! The lower bound on the smallest singular value that the damping gives; and whether to use it
+    ! in place of an estimate within damping_distance of it.
     real(dp) :: sigma_floor = 0
     logical :: prefers_floor = .false.
     real(dp) :: gain = 1, plain_gain = 1   ! |D P| and |P|
