@@ -102,6 +102,16 @@ def test_equations_in_different_units_do_not_warn(form, shape):
     assert_close(lsmr.solve(FORMS[form](A), A @ x).x, x, 1e-7)
 
 
+@pytest.mark.parametrize("shape", [(5, 8), (8, 30), (30, 60)])
+@pytest.mark.parametrize("decades", [11, 12, 13])
+def test_equations_in_vastly_different_units_are_right_or_warn(shape, decades):
+    for seed in range(20):
+        A = normal(shape, seed=seed) * np.logspace(0, decades, shape[0])[:, None]
+        x = A.T @ (1 / np.linalg.norm(A, axis=1))
+        result, is_warned = solve_noting_warnings(A, A @ x)
+        assert is_warned or np.linalg.norm(result.x - x) <= 1e-6 * np.linalg.norm(x)
+
+
 @pytest.mark.parametrize("form", ["csr", "csc", "dense", "fortran"])
 @pytest.mark.parametrize(("dtype", "condition"), [("f8", 1e6), ("c16", 1e6), ("f4", 2e3)])
 def test_refinement_in_extended_precision_overcomes_a_large_residual(form, dtype, condition):
