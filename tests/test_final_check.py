@@ -82,14 +82,14 @@ def test_a_warm_start_on_a_large_operator_with_one_weak_direction():
 
 
 @pytest.mark.parametrize(
-    ("side", "form"), [(18, "csr"), (18, "operator"), (90, "csr"), (90, "csc")]
+    ("side", "form"), [(18, "csr"), (18, "operator"), (90, "csr"), (90, "csc"), (90, "operator")]
 )
 @pytest.mark.parametrize("options", [{}, {"callback": id}], ids=str)
 def test_a_weak_row_decides_what_no_other_does(side, form, options):
     G, n = problems.gradient(side), side**2
     A = sp.vstack([G, sp.csr_array(np.full((1, n), 1 / n))], format="csr")
     b = np.r_[G @ normal(n) + 0.1 * normal(G.shape[0], seed=1), 5]
-    weights = np.r_[np.ones(G.shape[0]), 1e-4 if form == "operator" else 1e-8]
+    weights = np.r_[np.ones(G.shape[0]), 1e-8]
     result = lsmr.solve(FORMS[form](A), b, weights=weights, **options)
     assert result.x.mean() == pytest.approx(5, 1e-6)
 
