@@ -1,4 +1,4 @@
-"""Which iterates each keyword selects, and what the solve then owes."""
+"""Which iterates each keyword selects, and what the solve then promises."""
 
 import warnings
 

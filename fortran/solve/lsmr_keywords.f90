@@ -1,5 +1,5 @@
-! The rule by which the keywords of Python's `solve` select the algorithm, and what it then owes the
-! caller. A keyword that has its default value counts as left out.
+! The rule by which the keywords of Python's `solve` select the algorithm, and the accuracy that it
+! then promises. A keyword that has its default value counts as left out.
 module lsmr_keywords
   use lsmr_kinds, only: dp, i8
   use lsmr_settings, only: lsmr_options, reorthogonalize_none, reorthogonalize_v
@@ -10,22 +10,22 @@ module lsmr_keywords
   private
   public :: lsmr_keyword_choices, apply_keyword_rule
 
-  ! Above this tolerance, a solve stops by the rules alone. Between the default and this, they must
-  ! hold column by column too, but x need not be accurate.
+  ! Above this tolerance, a solve stops by the rules alone. Between the default and this, x need not
+  ! be accurate, but the rules must hold column by column too, unless there is a limit or a variant.
   real(dp), parameter :: loose_tolerance = 1.0e-6_dp
   real(dp), parameter :: single_default_tolerance = 4.8e-7_dp
 
   ! What a converged x must have, or else the caller is warned: nothing; a stopping rule that nearly
   ! holds for A with unit columns; three correct digits; or the accuracy goal. Like the codes of the
   ! endings, these rise with what they ask, so they can be compared.
-  integer, parameter, public :: owes_nothing = 0, owes_scaled_rule = 1, owes_three_digits = 2
-  integer, parameter, public :: owes_goal = 3
+  integer, parameter, public :: promise_nothing = 0, promise_scaled_rule = 1
+  integer, parameter, public :: promise_three_digits = 2, promise_goal = 3
 
   ! A job may make two passes. The first is then the plain iteration, and the second goes on from
-  ! each x that may be less than was promised, with all the means of the default call. If only three
-  ! digits are owed, it measures the error of the first x, and leaves that as it was.
+  ! each x that may be less accurate than promised, as the default call would. If only three digits
+  ! are promised, it measures the error of the first x, and leaves that x as it was.
   type, public :: job_route
-    integer :: promise = owes_nothing
+    integer :: promise = promise_nothing
     logical :: has_second_pass = .false.
     integer :: second_ending = end_when_accurate
     integer(i8) :: default_maxiter = 0
@@ -50,13 +50,13 @@ contains
     real(dp), intent(in) :: epsilon
     type(job_route), intent(out) :: route
     type(lsmr_options) :: usual
-    logical :: has_limit, has_variant
+    logical :: has_limit, has_variant, path_goes_on
 
     route%default_maxiter = default_maxiter
     if (has_bounds) choices%precondition = precondition_columns
     if (choices%ending /= left_out) then
       if (choices%precondition == left_out) choices%precondition = precondition_shortest
-      if (choices%ending >= end_when_accurate) route%promise = owes_goal
+      if (choices%ending >= end_when_accurate) route%promise = promise_goal
       return
     end if
     if (choices%options%reorthogonalize == reorthogonalize_none &
@@ -64,28 +64,28 @@ contains
       choices%options%reorthogonalize = reorthogonalize_v
     end if
     choices%ending = ending_for(choices%options, epsilon)
-    route%promise = merge(owes_goal, owes_scaled_rule, choices%ending >= end_when_accurate)
+    route%promise = merge(promise_goal, promise_scaled_rule, choices%ending >= end_when_accurate)
     route%second_ending = choices%ending
     if (choices%precondition == precondition_none) then
       choices%ending = end_by_rules
-      route%promise = owes_nothing
+      route%promise = promise_nothing
     end if
     if (choices%precondition /= left_out) return
 
-    ! People regularise by stopping early, and study the paper's iterates.
+    ! People regularise by stopping early, and study the paper's iterates. A callback sets `pauses`.
     has_limit = choices%pauses .or. choices%options%tolerances%conlim /= usual%tolerances%conlim &
       .or. (choices%options%maxiter >= 0 .and. choices%options%maxiter < default_maxiter)
     has_variant = choices%options%method /= usual%method &
       .or. choices%options%reorthogonalize /= reorthogonalize_none
-    if (has_variant) route%promise = min(route%promise, owes_three_digits)
+    if (has_variant) route%promise = min(route%promise, promise_three_digits)
     choices%precondition = precondition_shortest
     if (has_limit .or. has_variant .or. is_path .or. choices%ending == end_by_rules) then
       choices%precondition = precondition_none
-      route%has_second_pass = route%promise >= owes_three_digits
+      route%has_second_pass = route%promise >= promise_three_digits
       ! The values of a path share their products, so they go on together until they are accurate.
-      ! Only where the caller is to get the iterate at which a rule holds do they stop there.
-      if (is_path .and. (route%promise == owes_goal .or. .not. (has_limit .or. has_variant))) return
-      choices%ending = end_by_rules
+      ! They stop by the rules only with a variant, or with a limit and a loose tolerance.
+      path_goes_on = route%promise == promise_goal .or. .not. (has_limit .or. has_variant)
+      if (.not. (is_path .and. path_goes_on)) choices%ending = end_by_rules
     end if
   end subroutine apply_keyword_rule
 
