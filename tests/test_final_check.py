@@ -11,6 +11,7 @@ import lsmr
 from benchmarks import problems
 from benchmarks.accuracy import solve_noting_warnings
 from benchmarks.refined_svd import RefinedSvd
+from lsmr._api.advice import describe_error
 from support import (
     A3,
     B3,
@@ -170,3 +171,10 @@ def test_an_ill_posed_problem_that_is_cut_short_is_told_to_damp():
     assert "maxiter" not in str(caught[0].message) and "going on" not in str(caught[0].message)
     with pytest.warns(lsmr.ConvergenceWarning, match="Try a larger maxiter"):
         lsmr.solve(A, b, maxiter=3)
+
+
+@pytest.mark.parametrize(
+    ("error", "text"), [(1.2e-6, "2e-06"), (9.5e-4, "1e-03"), (np.inf, "anything")]
+)
+def test_a_warning_never_rounds_an_error_down_to_the_goal(error, text):
+    assert describe_error(error, 1e-6) == f"may be {text}, against a goal of 1e-06"

@@ -1,5 +1,6 @@
 """Tells the user what went wrong with a solve, and what to try that has not been tried."""
 
+import math
 import sys
 import warnings
 from collections.abc import Sequence
@@ -112,7 +113,11 @@ def warn_about(
 
 
 def describe_error(error: float, goal: float | None) -> str:
-    size = f"{error:.0e}" if error < 1 else "anything"
+    size = "anything"
+    if error < 1:
+        # Rounded up, so that an error just over the goal does not read as the goal.
+        unit = 10.0 ** math.floor(math.log10(error))
+        size = f"{math.ceil(error / unit) * unit:.0e}"
     return f"may be {size}" + (f", against a goal of {goal:.0e}" if goal else "")
 
 
