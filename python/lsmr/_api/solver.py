@@ -68,7 +68,8 @@ def solve(
     - With a ``callback``, a smaller ``maxiter`` or another ``conlim``, the solve makes them until a
       stopping rule holds. It then goes on as by default, within your limits.
     - With another ``method``, with ``reorthogonalize``, ``window`` or ``restart``, or with a
-      tolerance over 1e-6, it stops there, and warns only if x may be far off.
+      tolerance over 1e-6, it stops there. At the default tolerances it warns if x may have under
+      three digits. With looser ones, check ``result.error`` yourself.
 
     With ``precondition=None`` it stops there too, and never warns about the accuracy of x.
 
