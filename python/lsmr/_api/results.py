@@ -111,7 +111,7 @@ class Report(Versioned):
 def assemble(cls: type[_Record], **values: Any) -> _Record:
     """As cls(**values) with every field, but quicker: a frozen dataclass sets each by a call."""
     record = object.__new__(cls)
-    record.__dict__.update(values)
+    object.__setattr__(record, "__dict__", values)
     return record
 
 
