@@ -33,13 +33,15 @@ class RefinedSvd:
         self.nullity, self.condition = n - rank, float(values[0] / values[rank - 1])
         self.is_in_range = self.condition * least < 1
         self._kept = scale[:, None] * right[:rank].conj().T / values[:rank]
-        null = scale[:, None] * right[rank:].conj().T
-        null -= self._inverse(self._B.T.conj() @ (self._B @ null))
+        null = self._without_image(scale[:, None] * right[rank:].conj().T)
         self._null_share = np.linalg.norm(null / scale[:, None], axis=1)
         order = np.argsort(-np.linalg.norm(null, axis=1))  # for a QR that is stable row by row
-        self._null = scipy.linalg.qr(null[order], mode="economic", pivoting=True)[0][
-            np.argsort(order)
-        ]
+        null = scipy.linalg.qr(null[order], mode="economic", pivoting=True)[0][np.argsort(order)]
+        # With short columns the QR cancels large entries, and a distant start magnifies its errors.
+        self._null = self._without_image(null)
+
+    def _without_image(self, vectors: Vector) -> Vector:
+        return np.asarray(vectors - self._inverse(self._B.T.conj() @ (self._B @ vectors)))
 
     def _inverse(self, gradient: Vector) -> Vector:
         return np.asarray(self._kept @ (self._kept.conj().T @ gradient.astype(self._kept.dtype)))
