@@ -14,6 +14,9 @@ from benchmarks.refined_svd import RefinedSvd
 from support import assert_close, conditioned, normal, truth
 
 SEEDS, MOST_COLUMNS = range(1000, 1050), 400
+# From larger draws: bounds with singular values near the factor's shift; a start 20,000 times as
+# long as x; a finite variance of 1e12 beside a null space; and a row that only unit columns reveal.
+RARE_CASES = [(seed, differential.MOST_COLUMNS) for seed in (781, 861, 888, 986)]
 
 pytestmark = pytest.mark.skipif(
     np.finfo(np.longdouble).eps == np.finfo(float).eps, reason="the truth needs extended precision"
@@ -21,15 +24,15 @@ pytestmark = pytest.mark.skipif(
 
 
 @functools.cache
-def verdicts(seed):
+def verdicts(seed, most_columns=MOST_COLUMNS):
     # The bounds are drawn from the truth, whose last bits depend on the threads of the BLAS.
     with threadpool_limits(1, "blas"):
-        return list(differential.run_case(draw_case(seed, MOST_COLUMNS)))
+        return list(differential.run_case(draw_case(seed, most_columns)))
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_every_call_is_right_or_warns(seed):
-    for verdict in verdicts(seed):
+@pytest.mark.parametrize("case", [*zip(SEEDS), *RARE_CASES], ids=str)
+def test_every_call_is_right_or_warns(case):
+    for verdict in verdicts(*case):
         assert not (verdict.exception or verdict.has_wrong_normr), verdict
         if verdict.is_judged:
             assert not verdict.is_silent_miss and verdict.shortfall <= 2, verdict

@@ -178,3 +178,29 @@ def test_an_ill_posed_problem_that_is_cut_short_is_told_to_damp():
 )
 def test_a_warning_never_rounds_an_error_down_to_the_goal(error, text):
     assert describe_error(error, 1e-6) == f"may be {text}, against a goal of 1e-06"
+
+
+def with_a_weak_equation(size, seed):
+    """A wide matrix in single precision, whose first column is in its last row alone."""
+    A = sparse(100, 200, 0.06, seed=seed).toarray()
+    A[:, 0], A[-1] = 0, size * np.random.default_rng(seed).random(200)
+    return sp.csr_array(A, dtype="f4")
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("size", [1e-9, 3e-7, 3e-6, 3e-5])
+def test_a_row_that_only_unit_columns_reveal(size, seed):
+    A = with_a_weak_equation(size, seed)
+    b = A @ normal(200, "f4", seed + 9)
+    result, is_warned = solve_noting_warnings(A, b)
+    if not is_warned:
+        assert_close(result.x, RefinedSvd(A).solve(b)[0], 1e-3)
+
+
+@pytest.mark.parametrize("seed", [2, 3, 12])
+def test_a_second_pass_remembers_the_singular_value_that_the_first_met(seed):
+    A = with_a_weak_equation(6e-6, seed)[:, 1:]
+    B = np.c_[A @ normal(199, "f4", seed + 9), normal(100, "f4", seed + 5)]
+    result, _ = solve_noting_warnings(A, B)
+    x = np.linalg.lstsq(A.toarray().astype(float), B[:, 1])[0]
+    assert result.error[1] > np.linalg.norm(result.x[:, 1] - x) / np.linalg.norm(x) / 2
