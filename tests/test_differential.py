@@ -15,8 +15,9 @@ from support import assert_close, conditioned, normal, truth
 
 SEEDS, MOST_COLUMNS = range(1000, 1050), 400
 # From larger draws: bounds with singular values near the factor's shift; a start 20,000 times as
-# long as x; a finite variance of 1e12 beside a null space; and a row that only unit columns reveal.
-RARE_CASES = [(seed, differential.MOST_COLUMNS) for seed in (781, 861, 888, 986)]
+# long as x; a finite variance of 1e12 beside a null space; a row that only unit columns reveal; and
+# a column of norm 3e-9 that takes part in the null space.
+RARE_CASES = [(seed, differential.MOST_COLUMNS) for seed in (781, 861, 888, 986, 1494)]
 
 pytestmark = pytest.mark.skipif(
     np.finfo(np.longdouble).eps == np.finfo(float).eps, reason="the truth needs extended precision"
