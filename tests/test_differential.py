@@ -14,10 +14,15 @@ from benchmarks.refined_svd import RefinedSvd
 from support import assert_close, conditioned, normal, truth
 
 SEEDS, MOST_COLUMNS = range(1000, 1050), 400
-# From larger draws: bounds with singular values near the factor's shift; a start 20,000 times as
-# long as x; a finite variance of 1e12 beside a null space; a row that only unit columns reveal; and
-# a column of norm 3e-9 that takes part in the null space.
-RARE_CASES = [(seed, differential.MOST_COLUMNS) for seed in (781, 861, 888, 986, 1494)]
+RARE_SEEDS = [
+    781,  # bounds, with singular values near the factor's shift
+    861,  # a start 20,000 times as long as x
+    888,  # a finite variance of 1e12 beside a null space
+    986,  # a row that only unit columns reveal
+    1494,  # a column of norm 3e-9 that takes part in the null space
+    1951,  # a distant start, and a weak direction that the factor hides
+]
+RARE_CASES = [(seed, differential.MOST_COLUMNS) for seed in RARE_SEEDS]
 
 pytestmark = pytest.mark.skipif(
     np.finfo(np.longdouble).eps == np.finfo(float).eps, reason="the truth needs extended precision"
