@@ -22,7 +22,8 @@ RARE_SEEDS = [
     1494,  # a column of norm 3e-9 that takes part in the null space
     1951,  # a distant start, and a weak direction that the factor hides
 ]
-RARE_CASES = [(seed, differential.MOST_COLUMNS) for seed in RARE_SEEDS]
+CASES = [(seed, MOST_COLUMNS) for seed in SEEDS]
+CASES += [(seed, differential.MOST_COLUMNS) for seed in RARE_SEEDS]
 
 pytestmark = pytest.mark.skipif(
     np.finfo(np.longdouble).eps == np.finfo(float).eps, reason="the truth needs extended precision"
@@ -30,15 +31,15 @@ pytestmark = pytest.mark.skipif(
 
 
 @functools.cache
-def verdicts(seed, most_columns=MOST_COLUMNS):
+def verdicts(seed, most_columns):
     # The bounds are drawn from the truth, whose last bits depend on the threads of the BLAS.
     with threadpool_limits(1, "blas"):
         return list(differential.run_case(draw_case(seed, most_columns)))
 
 
-@pytest.mark.parametrize("case", [*zip(SEEDS), *RARE_CASES], ids=str)
-def test_every_call_is_right_or_warns(case):
-    for verdict in verdicts(*case):
+@pytest.mark.parametrize(("seed", "most_columns"), CASES)
+def test_every_call_is_right_or_warns(seed, most_columns):
+    for verdict in verdicts(seed, most_columns):
         assert not (verdict.exception or verdict.has_wrong_normr), verdict
         if verdict.is_judged:
             assert not verdict.is_silent_miss and verdict.shortfall <= 2, verdict
@@ -46,7 +47,7 @@ def test_every_call_is_right_or_warns(case):
 
 def test_needless_warnings_are_rare():
     """The benchmark holds them to 1%. They cluster by matrix, so a sample of 50 varies more."""
-    judged = [verdict for seed in SEEDS for verdict in verdicts(seed) if verdict.is_judged]
+    judged = [v for seed in SEEDS for v in verdicts(seed, MOST_COLUMNS) if v.is_judged]
     assert {v.function for v in judged} == {"solve", "solve_bounded", "solve_path", "variances"}
     assert len(judged) > 800 and sum(v.is_needless_warning for v in judged) < len(judged) / 50
 
