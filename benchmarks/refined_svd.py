@@ -68,5 +68,6 @@ class RefinedSvd:
     def variances(self) -> Vector:
         """inf where a null vector involves the column, and NaN where that is not clear."""
         finite = np.sum(abs(self._kept) ** 2, axis=1)
-        is_clear = self._null_share < 1e-16 * max(self.condition, 100) / 10
+        # The errors of a refined null vector. A share above them is true, however small.
+        is_clear = self._null_share < max(1e-15, np.finfo(self._long).eps * self.condition)
         return np.select([self._null_share > 1e-6, is_clear], [np.inf, finite], np.nan)

@@ -21,6 +21,7 @@ RARE_SEEDS = [
     986,  # a row that only unit columns reveal
     1494,  # a column of norm 3e-9 that takes part in the null space
     1951,  # a distant start, and a weak direction that the factor hides
+    2634,  # a null vector whose entries decay smoothly to 1e-13
 ]
 CASES = [(seed, MOST_COLUMNS) for seed in SEEDS]
 CASES += [(seed, differential.MOST_COLUMNS) for seed in RARE_SEEDS]
