@@ -22,6 +22,7 @@ RARE_SEEDS = [
     1494,  # a column of norm 3e-9 that takes part in the null space
     1951,  # a distant start, and a weak direction that the factor hides
     2634,  # a null vector whose entries decay smoothly to 1e-13
+    2809,  # single precision: a weak direction that null-vector solves leave unchanged
 ]
 CASES = [(seed, MOST_COLUMNS) for seed in SEEDS]
 CASES += [(seed, differential.MOST_COLUMNS) for seed in RARE_SEEDS]
