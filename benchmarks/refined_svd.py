@@ -68,6 +68,6 @@ class RefinedSvd:
     def variances(self) -> Vector:
         """inf where a null vector involves the column, and NaN where that is not clear."""
         finite = np.sum(abs(self._kept) ** 2, axis=1)
-        # The errors of a refined null vector. A share above them is true, however small.
+        # An entry of a null vector counts as 0 only below the error that refinement leaves in it.
         is_clear = self._null_share < max(1e-15, np.finfo(self._long).eps * self.condition)
         return np.select([self._null_share > 1e-6, is_clear], [np.inf, finite], np.nan)
