@@ -13,10 +13,15 @@ expansion = run_command(
 assert(expansion.returncode() == 0, expansion.stderr())
 
 core_sources = []
+system_sources = []
 entry_sources = []
 foreach path : expansion.stdout().splitlines()
   if path.endswith('.pyf')
     signatures = files(path)
+  elif path.endswith('.c')
+    if openmp.found() or not path.endswith('lsmr_openmp.c')
+      system_sources += files(path)
+    endif
   elif path.endswith('_entries.f90') or path.endswith('lsmr_handles.f90')
     entry_sources += files(path)
   else
@@ -24,10 +29,21 @@ foreach path : expansion.stdout().splitlines()
   endif
 endforeach
 
+# Meson gives a dependency's flags to every compiler of a target, and Apple's C compiler refuses
+# -fopenmp. So C is compiled in libraries of its own, here and in python/.
+system_library = static_library(
+  'lsmr_system',
+  system_sources,
+  dependencies: [dependency('threads'), meson.get_compiler('c').find_library('m', required: false)],
+  pic: true,
+)
+
 if not get_option('python')
   fortran_library = library(
     'lsmr',
     core_sources,
+    link_whole: system_library,
+    link_language: 'fortran',
     dependencies: openmp,
     install: true,
   )

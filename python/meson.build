@@ -34,12 +34,19 @@ endif
 link_args = meson.get_compiler('c').get_supported_link_arguments('-Wl,-Bsymbolic')
 
 foreach name, fortran_args : builds
+  wrapper_library = static_library(
+    'wrapper_' + name,
+    wrapper,
+    c_args: numpy_args + ['-DPyInit__core=PyInit__core_' + name],
+    dependencies: python.dependency(),
+    gnu_symbol_visibility: 'hidden',
+  )
   python.extension_module(
     '_core_' + name,
-    [wrapper, core_sources, entry_sources],
-    c_args: numpy_args + ['-DPyInit__core=PyInit__core_' + name],
+    [core_sources, entry_sources],
     fortran_args: fortran_args,
     link_args: link_args,
+    link_whole: [wrapper_library, system_library],
     link_with: f2py_runtime,
     dependencies: openmp,
     link_language: 'fortran',

@@ -159,6 +159,7 @@ def run_python(code, environment=None, launcher=(), timeout=120):
     command = [*launcher, sys.executable, "-c", textwrap.dedent(code)]
     done = subprocess.run(command, env=variables, capture_output=True, text=True, timeout=timeout)
     assert done.returncode == 0, done.stdout + done.stderr
+    sys.stderr.write(done.stderr)  # for conftest.py to check
     return done.stdout
 
 
@@ -166,6 +167,13 @@ def find_tool(name):
     """A program of this environment, or else of the system. The test skips without it."""
     path = shutil.which(name, path=Path(sys.executable).parent) or shutil.which(name)
     return path or pytest.skip(f"{name} is not installed")
+
+
+def compile_c(folder, *arguments):
+    """The path of a new shared library."""
+    library = str(folder / "library.so")
+    subprocess.run([find_tool("cc"), "-shared", "-fPIC", *arguments, "-o", library], check=True)
+    return library
 
 
 def mpi_launcher(ranks):

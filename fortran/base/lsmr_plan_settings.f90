@@ -9,6 +9,9 @@ module lsmr_plan_settings
   ! For a choice that the rule of lsmr_keywords is to make. No valid choice has this value.
   integer, parameter, public :: left_out = -huge(1)
 
+  ! Columns are counted in 32 bits, with a little room to spare. Rows and entries have 64.
+  integer, parameter, public :: most_columns = huge(1) - 7
+
   integer, parameter, public :: precondition_none = 0, precondition_columns = 1
   integer, parameter, public :: precondition_cholesky = 2, precondition_auto = 3
   integer, parameter, public :: precondition_caller = 4   ! by request_pv and request_ptv
@@ -18,7 +21,7 @@ module lsmr_plan_settings
   integer, parameter, public :: blame_center = 4, blame_weights = 5, blame_damp = 6
   integer, parameter, public :: blame_precondition = 7, blame_basis = 8, blame_indices = 9
   integer, parameter, public :: blame_starts = 10, blame_bounds = 11, blame_columns = 12
-  integer, parameter, public :: blame_inverse = 13
+  integer, parameter, public :: blame_inverse = 13, blame_size = 14
   ! Plus a request: its answer was not finite.
   integer, parameter, public :: blame_answer = 100
 

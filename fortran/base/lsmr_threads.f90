@@ -8,14 +8,15 @@ module lsmr_threads
   use lsmr_tuning, only: least_part_entries, streaming_part_ratio, most_team_gain, most_team_loss, &
     shortest_backoff, longest_backoff
   use lsmr_runtime, only: has_openmp, default_threads, usable_cores, free_cores, seconds_now, &
-    lsmr_team_done
+    start_team, throttle_is_on, lsmr_team_done
   implicit none
   private
   public :: parts_for, team_of, team_for, record_gain, record_iteration_time, prefers_one_thread
 
   ! Threads that wait for one another on shared cores can be many times slower than one thread. So a
   ! team takes only cores that look free. If it still loses too much time, one thread does the work
-  ! for `rest` seconds, and for twice as long each time that the team loses again.
+  ! for `rest` seconds, and for twice as long each time that the team loses again. LSMR_THROTTLE=off
+  ! turns all of this off.
   type, public :: thread_throttle
     real(dp) :: net_gain = 0, rest = shortest_backoff, resting_until = 0
   end type thread_throttle
@@ -50,7 +51,11 @@ contains
 
     team_of = 1
     if (parts == 1) return
-    if (seconds_now() >= throttle%resting_until) team_of = free_cores(min(parts, usable_cores()))
+    if (.not. throttle_is_on()) then
+      team_of = start_team(min(parts, usable_cores()))
+    else if (seconds_now() >= throttle%resting_until) then
+      team_of = start_team(free_cores(min(parts, usable_cores())))
+    end if
   end function team_of
 
   ! Threads for one streaming pass, which does less with each entry than a sweep does.
@@ -100,5 +105,6 @@ contains
 
     prefers_one_thread = times%resting_until > 0
     if (prefers_one_thread) prefers_one_thread = seconds_now() < times%resting_until
+    if (prefers_one_thread) prefers_one_thread = throttle_is_on()
   end function prefers_one_thread
 end module lsmr_threads

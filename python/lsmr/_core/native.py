@@ -47,7 +47,14 @@ _NULL = np.zeros(1, np.int64)
 
 # What the core has learnt of the load on the machine.
 THROTTLE = _NULL.copy()
-core.new_throttle(THROTTLE)
+if core.new_throttle(THROTTLE):
+    raise MemoryError("no memory to import lsmr")
+
+# By the code that the core gives for a variable that it cannot read.
+_VARIABLES = {
+    1: ("LSMR_MEMORY_LIMIT", "a size such as 500M or 8G, or inf"),
+    2: ("LSMR_THROTTLE", "on or off"),
+}
 
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(before=core.release_threads)
@@ -59,6 +66,9 @@ class Handle:
     def __init__(self, free: Any) -> None:
         self.word = word = _NULL.copy()
         self.free = partial(free, word)
+        if invalid := core.read_environment():
+            name, form = _VARIABLES[invalid]
+            raise ValueError(f"{name} must be {form}, but is {os.environ.get(name)!r}")
 
     # No bytecode runs in this finaliser, so a Ctrl-C can neither be lost in it nor cut it short.
     __del__ = property(attrgetter("free"))
@@ -71,9 +81,17 @@ def default_threads() -> int:
 
 def bound_cores() -> set[int]:
     """The cores of OpenMP's places. It binds this thread to the first, which hides the others."""
-    is_used = np.zeros(2**14, np.int32)
-    core.bound_cores(is_used)
-    return set(np.flatnonzero(is_used).tolist())
+    cores = np.zeros(core.count_bound_cores(), np.intc)
+    if cores.size:
+        core.bound_cores(cores)
+    return set(cores.tolist())
+
+
+def quotas() -> dict[int, float]:
+    """The cores' worth of time that each control group allows, of those that hold this process."""
+    groups, cores = np.zeros(64, np.int64), np.zeros(64)
+    count = core.quotas(groups, cores)
+    return dict(zip(groups[:count].tolist(), cores[:count].tolist(), strict=True))
 
 
 def build_info() -> dict[str, Any]:
