@@ -1,15 +1,17 @@
 """How many threads a solve takes on a cluster, in a container, and under threadpoolctl."""
 
-import ctypes
 import os
-import shutil
-import subprocess
+import pickle
 import threading
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
+from lsmr._core import group
 from lsmr._core.native import default_threads
-from support import ROOT, needs_openmp, run_python
+from support import compile_c, needs_openmp, run_python
 
 pytestmark = needs_openmp
 
@@ -24,8 +26,14 @@ def test_binding_threads_does_not_take_them_away(setting):
     assert run_python(code, setting) == run_python(code, {})
 
 
-def test_a_threadpoolctl_limit_reaches_other_threads():
-    threadpoolctl = pytest.importorskip("threadpoolctl")
+@pytest.fixture
+def threadpoolctl():
+    module = pytest.importorskip("threadpoolctl")
+    with module.threadpool_limits():  # Overlapping blocks leave BLAS with the wrong limit.
+        yield module
+
+
+def test_a_threadpoolctl_limit_reaches_other_threads(threadpoolctl):
     seen = []
 
     def look():
@@ -40,45 +48,92 @@ def test_a_threadpoolctl_limit_reaches_other_threads():
     assert seen == [default_threads(), 1, default_threads()]
 
 
-needs_cc = pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
+def test_limits_that_overlap_in_two_threads_all_end(threadpoolctl):
+    """Each block begins inside the other thread's, and so saves that thread's limit."""
+    before = default_threads()
+    with ThreadPoolExecutor(1) as other:
+        for first_api, second_api in [(None, "blas"), (None, None), ("openmp", "openmp")]:
+            first = threadpoolctl.threadpool_limits(1, first_api)
+            second = other.submit(threadpoolctl.threadpool_limits, 1, second_api).result()
+            first.restore_original_limits()
+            assert (default_threads() == 1) == (second_api != "blas" or before == 1)
+            other.submit(second.restore_original_limits).result()
+            assert default_threads() == other.submit(default_threads).result() == before
 
 
-def system_under(root):
-    source, library = ROOT / "fortran/base/lsmr_system.c", root / "system.so"
-    build = ["cc", "-shared", "-fPIC", f'-DROOT="{root}"', source, "-o", library]
-    subprocess.run(build, check=True)
-    return ctypes.CDLL(str(library))
+def test_limits_nest_and_may_be_ended_by_another_thread(threadpoolctl):
+    before = default_threads()
+    with threadpoolctl.threadpool_limits(1), ThreadPoolExecutor(1) as other:
+        with threadpoolctl.threadpool_limits(2):
+            assert default_threads() == min(before, 2)
+        assert default_threads() == 1
+        inner = other.submit(threadpoolctl.threadpool_limits, 2).result()
+        assert other.submit(default_threads).result() == min(before, 2)
+        inner.restore_original_limits()
+        assert other.submit(default_threads).result() == 1
+        assert pickle.loads(pickle.dumps(threadpoolctl.threadpool_info()))
+    assert default_threads() == before
 
 
-@needs_cc
+@pytest.mark.skipif(not hasattr(os, "sched_getaffinity"), reason="needs Linux")
+def test_a_runtime_whose_fortran_routines_take_values(tmp_path):
+    """Those of Intel and LLVM do. This one has a single place with a single core."""
+    (tmp_path / "runtime.c").write_text("""
+    int omp_get_proc_bind(void) { return 1; }
+    int omp_get_num_places(void) { return 1; }
+    int omp_get_place_num_procs(int place) { return place == 0; }
+    void omp_get_place_proc_ids(int place, int *cores) { if (place == 0) *cores = 77; }
+    int omp_get_proc_bind_(void) { return 1; }
+    int omp_get_num_places_(void) { return 1; }
+    int omp_get_place_num_procs_(int place) { return place == 0; }
+    void omp_get_place_proc_ids_(int place, int *cores) { if (place == 0) *cores = 77; }
+    """)
+    code = "import lsmr; print(lsmr._core.native.bound_cores())"
+    runtime = compile_c(tmp_path, tmp_path / "runtime.c")
+    assert run_python(code, {"LD_PRELOAD": runtime}).strip() == "{77}"
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_getaffinity"), reason="needs Linux")
+def test_the_throttle_can_be_switched_off():
+    if not 2 <= default_threads() == os.cpu_count() <= 16:
+        pytest.skip("needs all the cores of a small machine, since it keeps them busy")
+    code = """
+    import os, subprocess, sys, lsmr, support
+    A, b = support.sparse(100_000, 1000, 0.01), support.normal(100_000)
+    spin = [sys.executable, "-c", "print(flush=True)\\nwhile True: pass"]
+    busy = [subprocess.Popen(spin, stdout=subprocess.PIPE) for _ in range(os.cpu_count())]
+    try:
+        for process in busy:
+            process.stdout.readline()
+        for value in ("on", "off"):
+            os.environ["LSMR_THROTTLE"] = value
+            print(lsmr.solve(A, b, threads=2).report.threads)
+    finally:
+        for process in busy:
+            process.kill()
+    """
+    has_load = "lxcfs /proc" not in Path("/proc/self/mounts").read_text()
+    assert run_python(code).split() == ["1" if has_load else "2", "2"]
+
+
 @pytest.mark.parametrize(
-    ("groups", "files", "cores"),
+    ("quotas", "threads"),
     [
-        ("0::/", {"cpu.max": "300000 100000"}, 3),
-        ("0::/", {"cpu.max": "max 100000"}, 2**31 - 1),
-        ("0::/a/b", {"a/cpu.max": "100000 50000", "a/b/cpu.max": "800000 100000"}, 2),
-        ("0::/", {"cpu.max": "10000 100000"}, 1),
-        ("5:cpuset:/x\n3:cpu,cpuacct:/docker/1", {"cpu/cpu.cfs_quota_us": "400000"}, 4),
+        ([{1: 4}] * 4, [1] * 4),
+        ([{1: 8}] * 3, [2] * 3),
+        ([{1: 3.9}] * 2, [2] * 2),
+        ([{k: 4} for k in range(4)], [4] * 4),  # each in a container of its own
+        ([{k: 4, 9: 8} for k in range(4)], [2] * 4),  # ... and those under one more quota
+        ([{1: 2}, {1: 2}, {}, {2: 3}], [1, 1, 16, 3]),
     ],
 )
-def test_a_container_quota_is_read(tmp_path, groups, files, cores):
-    texts = {"proc/self/cgroup": groups} | {f"sys/fs/cgroup/{k}": v for k, v in files.items()}
-    for name, text in texts.items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(text + "\n")
-    quota = ctypes.c_int()
-    system_under(tmp_path).lsmr_quota_(ctypes.byref(quota))
-    assert quota.value == cores
-
-
-@needs_cc
-@pytest.mark.parametrize("others", [0, 1, 1000, None])
-def test_only_free_cores_are_taken(tmp_path, others):
-    if others is not None:
-        (tmp_path / "proc").mkdir()
-        (tmp_path / "proc/loadavg").write_text(f"0.50 0.40 0.30 {others + 1}/2000 77\n")
-    cores = ctypes.c_int()
-    system_under(tmp_path).lsmr_free_cores_(ctypes.byref(ctypes.c_int(4096)), ctypes.byref(cores))
-    online = os.sysconf("SC_NPROCESSORS_ONLN")
-    is_pinned = not hasattr(os, "sched_getaffinity") or len(os.sched_getaffinity(0)) < online
-    assert cores.value == (4096 if others is None or is_pinned else max(online - others, 1))
+def test_ranks_divide_the_quotas_that_they_share(monkeypatch, quotas, threads):
+    cores = set(range(64))
+    replies = [(None, ("here", cores, own)) for own in quotas] + [(None, ("far", cores, {1: 4}))]
+    comm = SimpleNamespace(Get_rank=int, allgather=lambda _: replies)
+    monkeypatch.setattr(group, "usable_cores", lambda: cores)
+    monkeypatch.setattr(group, "default_threads", lambda: 64)
+    for own, expected in zip(quotas, threads, strict=True):
+        monkeypatch.setattr(group, "quotas", own.copy)
+        rank = group.Group(comm, SimpleNamespace(Get_processor_name=lambda: "here"))
+        assert rank.fair_threads() == expected

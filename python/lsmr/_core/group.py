@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from .codes import RUNNING, Status
-from .native import Array, DType, bound_cores, default_threads
+from .native import Array, DType, bound_cores, default_threads, quotas
 
 # Counters that travel after the numbers of each reduction.
 _FAILED, _FINISHED, _STOPPED, _TIMED_OUT, _COARSE = range(-5, 0)
@@ -56,11 +56,14 @@ class Group:
         self._all_know = True
 
     def fair_threads(self) -> int:
-        """This rank's share of the cores that it can use, given who else can use them."""
-        mine, host = usable_cores(), self._mpi.Get_processor_name()
-        others = [cores for name, cores in self.gather((host, mine)) if name == host]
-        share = sum(1 / sum(core in cores for cores in others) for core in mine)
-        return max(1, min(int(share + 1e-6), default_threads()))
+        """This rank's share of its cores and of its CPU quotas, given who else can use them."""
+        host, cores, limits = self._mpi.Get_processor_name(), usable_cores(), quotas()
+        neighbours = [rank for rank in self.gather((host, cores, limits)) if rank[0] == host]
+        shares = [sum(1 / sum(core in theirs for _, theirs, _ in neighbours) for core in cores)]
+        for group, quota in limits.items():
+            # Rounded to the nearest core, as for a single process.
+            shares.append(int(quota + 0.5) / sum(group in theirs for _, _, theirs in neighbours))
+        return max(1, min(int(min(shares) + 1e-6), default_threads()))
 
     def combine(self, numbers: Array, add: bool) -> Array:
         """The sums, or else the maxima, over all ranks."""
