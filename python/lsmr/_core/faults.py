@@ -1,10 +1,12 @@
 """The exceptions for the core's faults, whose codes are in lsmr_plan_settings.f90."""
 
+import os
+
 from .native import DType
 
 NOT_FINITE, OUT_OF_RANGE, NO_MEMORY, BAD_MATRIX, BAD_ARGUMENT = range(-2, -7, -1)
 _PRECONDITION, _BASIS, _INDICES, _STARTS, _BOUNDS, _ANSWER = 7, 8, 9, 10, 11, 100
-_COLUMNS, _INVERSE = 12, 13
+_COLUMNS, _INVERSE, _SIZE = 12, 13, 14
 _ARGUMENTS = dict(enumerate(("A", "b", "x0", "center", "weights", "damp"), 1))
 
 _TEXTS = {
@@ -24,6 +26,7 @@ _TEXTS = {
     ),
     (OUT_OF_RANGE, _BOUNDS): "bounds leave no value within the range of {dtype}",
     (BAD_ARGUMENT, _COLUMNS): "A has too many rows and columns for variances: 2**31 or more",
+    (BAD_ARGUMENT, _SIZE): "{A} has too many columns: lsmr takes up to 2**31 - 8",
     (OUT_OF_RANGE, _INVERSE): "the variances are out of the range of float64; rescale A",
     (NO_MEMORY, _INVERSE): (
         "all the variances need the complete Cholesky factor of AᴴA, which does not fit for this "
@@ -59,4 +62,11 @@ def exception_for(status: int, blame: int, dtype: DType, matrix: str = "A") -> E
     text = _TEXTS.get((status, blame)) or _OF_AN_ARGUMENT[status]
     name = matrix if blame == 1 else _ARGUMENTS.get(blame)
     kind = MemoryError if status == NO_MEMORY else ValueError if blame else OverflowError
-    return kind(text.format(A=matrix, name=name, dtype=dtype))
+    text = text.format(A=matrix, name=name, dtype=dtype)
+    return kind(text + _memory_limit() if status == NO_MEMORY else text)
+
+
+def _memory_limit() -> str:
+    if limit := os.environ.get("LSMR_MEMORY_LIMIT"):
+        return f". LSMR_MEMORY_LIMIT is {limit}"
+    return ". If more is free than the system reports, as with swap or ZFS, set LSMR_MEMORY_LIMIT"
