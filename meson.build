@@ -59,6 +59,20 @@ if fortran.get_id() == 'gcc'
   )
 endif
 
+# The compiler's temporary arrays cannot report a lack of memory, so none may grow with the problem.
+# Here they go on the stack, where a size that is not constant is an error. What is left are copies of
+# strided arguments, which -fcheck reports when they happen, and the tests then fail.
+if get_option('checked')
+  assert(fortran.get_id() == 'gcc', 'A checked build needs gfortran.')
+  add_project_arguments(
+    '-fcheck=all',
+    '-fstack-arrays',
+    '-fno-inline-arg-packing',
+    '-Werror=stack-usage=100000',
+    language: 'fortran',
+  )
+endif
+
 subdir('fortran')
 if get_option('python')
   subdir('python')

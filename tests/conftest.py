@@ -16,7 +16,8 @@ pytest.register_assert_rewrite("support")
 
 # These start compilers or processes, or work through whole collections of problems.
 SLOW_FILES = {
-    "docs", "examples", "fortran", "layers", "machines", "memory", "mpi", "netlib", "process",
+    "docs", "examples", "fortran", "layers", "machines", "memory", "mpi", "netlib",
+    "out_of_memory", "process", "sizes", "system",
 }  # fmt: skip
 QUICK_CASES = 4
 
@@ -31,3 +32,12 @@ def pytest_collection_modifyitems(items):
     for group in cases.values():
         for k in range(QUICK_CASES):
             group[k * (len(group) - 1) // (QUICK_CASES - 1)].add_marker("quick")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """A checked build reports each copy that the compiler makes of a strided argument."""
+    report = yield
+    if report.when == "call" and report.passed and "array temporary" in report.capstderr:
+        report.outcome, report.longrepr = "failed", "The core made a temporary array."
+    return report
