@@ -1,0 +1,151 @@
+"""Calls that between them reach the core's allocations, and two ways to starve them of memory.
+
+test_out_of_memory.py runs these in processes of their own. Each call returns an array.
+"""
+
+import ctypes
+import faulthandler
+import os
+import resource
+import warnings
+
+import numpy as np
+import scipy.sparse as sp
+
+import lsmr
+from benchmarks.memory import resident
+from benchmarks.problems import gradient
+from lsmr._core.native import core
+from support import as_operator, assert_close, conditioned, normal, sparse
+
+RIGHT, REFUSED, WRONG = 0, 10, 11
+
+
+def dummies(levels):
+    return sp.csr_array((np.ones(levels.size), (np.arange(levels.size), levels)))
+
+
+def calls(size=1, **options):
+    """By name. The work grows with `size`, and `options` go to every solve."""
+    m, n = 3000 * size, 60 * size
+    A = sparse(m, n, 4 / n, decades=2) + sp.eye_array(m, n, format="csr") * 0.01
+    b, B, weights = normal(m), normal((m, 5)), 0.1 + abs(normal(m, seed=1))
+    grid, row = gradient(int(30 * size**0.5)), np.arange(m)
+    on_grid, dense = normal(grid.shape[0]), conditioned(m, 30, 1e4)
+    panel = sp.hstack([dummies(row // 50), dummies(row * 7 % 13), normal((m, 3))], format="csr")
+    chain = sp.diags_array([1.0, -2, 1], offsets=[0, 1, 2], shape=(n, n + 2), format="csr")
+    smooth = sp.vstack([1000 * chain, sp.eye_array(n + 2)], format="csr")
+    operator, first_ten = as_operator(A, blocks=True), range(10)
+
+    def solve(A, b, **keywords):
+        return lambda: lsmr.solve(A, b, **keywords, **options).x
+
+    def solver(A):
+        return lsmr.Solver(A, **options)
+
+    def updated():
+        kept = solver(A)
+        kept.solve(b, precondition="cholesky")
+        kept.update(2 * A)
+        return kept.solve(b, precondition="cholesky").x
+
+    return {
+        "plain": solve(A, b, damp=1, precondition=None, atol=1e-12, history=True),
+        "default": solve(A, b),
+        "by columns": solve(A.tocsc(), b, weights=weights, damp=abs(b[:n]), center=b[:n]),
+        "single": solve(A.astype("F"), b.astype("f"), damp=0.1),
+        "mixed": solve(A.astype("f"), b, damp=0.1, copy=False),
+        "block": solve(A, B, damp=0.5, x0=B[:n], history=True),
+        "wide": solve(A[: 3 * n].T, b[:n]),
+        "operator": solve(operator, B, damp=0.1),
+        "basis": solve(A, b, damp=0.1, reorthogonalize="both"),
+        "factor": solve(A, b, precondition="cholesky", weights=weights),
+        "band": solve(smooth, b[: 2 * n + 2]),
+        "dense": solve(dense, b),
+        "dense by columns": solve(np.asfortranarray(dense), B),
+        "grid": solve(grid, on_grid, weights=np.exp(2 * on_grid)),
+        "panel": solve(panel, b),
+        "weak row": solve(*with_weak_row()),
+        "path": lambda: np.array([r.x for r in lsmr.solve_path(A, b, [0.1, 1, 10], **options)]),
+        "bounds": lambda: lsmr.solve_bounded(A, b, (0, None), **options).x,
+        "variances": lambda: solver(smooth).variances(),
+        "singular variances": lambda: 1 / solver(panel[::10]).variances(),
+        "covariance": lambda: solver(A).covariance(first_ten, damp=0.1),
+        "covariance of an operator": lambda: solver(operator).covariance([0, 1], damp=0.1),
+        "update": updated,
+        "drop-in": lambda: lsmr.lsqr(A, b, damp=1, atol=1e-12, btol=1e-12, calc_var=True)[0],
+    }
+
+
+def with_weak_row():
+    """Too large for a routine search of the null space, so only the test of its rows finds x."""
+    corner = np.array([[1, -1, 0], [1, 1, -2], [1e-4, 1e-4, 1e-4]])
+    rest = sp.vstack([sp.eye_array(6000), 0.3 * sparse(3000, 6000, 5e-4)])
+    return sp.block_diag([corner, rest], format="csr"), np.r_[corner @ [5, 5, 5], normal(9000)]
+
+
+def outcome(call):
+    """The call's array, or None if it raised MemoryError or warned that the array may be wrong."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            result = call()
+        except MemoryError:
+            return None
+    return None if caught else result
+
+
+def assert_right(result, expected):
+    if result is not None:
+        assert_close(result, expected, 2e-3 if np.finfo(expected.dtype).bits == 32 else 2e-6)
+
+
+def refuse_each_allocation(call):
+    """Alone, and then with all that follow it. Returns how many there were, and how many mattered."""
+    faulthandler.enable()
+    refuse = ctypes.CDLL(None).refuse
+    refuse.argtypes, refuse.restype = [ctypes.c_long] * 2, ctypes.c_long
+    held = core.bytes_held()
+    refuse(0, 0)
+    expected = outcome(call)
+    count, failures = refuse(0, 0), 0
+    assert expected is not None
+    for first in range(1, count + 1):
+        for last in (first, 2**40):
+            refuse(first, last)
+            result = outcome(call)
+            refuse(0, 0)
+            assert core.bytes_held() == held, (first, last)
+            assert_right(result, expected)
+            failures += result is None
+    return count, failures
+
+
+def under_cap(call, spare):
+    """The call's outcome with so many bytes of address space to spare."""
+    libc, (_, hard), used = ctypes.CDLL(None), resource.getrlimit(resource.RLIMIT_AS), resident("VmSize")
+    resource.setrlimit(resource.RLIMIT_AS, (used, hard))
+    while libc.malloc(2**15):  # Gaps in the heap would be room beyond the cap.
+        pass
+    resource.setrlimit(resource.RLIMIT_AS, (used + int(spare), hard))
+    try:
+        return outcome(call)
+    finally:
+        resource.setrlimit(resource.RLIMIT_AS, (hard, hard))
+
+
+def exit_codes_under_caps(call, spares):
+    """Of a forked child for each cap. The parent never solves, so they find no threads to reuse."""
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    codes = []
+    for spare in spares:
+        if not (child := os.fork()):
+            code = WRONG
+            try:
+                if (result := under_cap(call, spare)) is not None:
+                    assert_right(result, outcome(call))
+                code = REFUSED if result is None else RIGHT
+            finally:
+                os._exit(code)
+        codes.append(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
+    return codes
