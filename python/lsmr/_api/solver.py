@@ -251,9 +251,9 @@ class Solver:
 
     def _set_up(self, A: Any, source: Source, threads: int | None, copy: bool) -> None:
         self._threads, self._copy, self.shape = check_threads(threads), bool(copy), source.shape
-        self._source = copied(source) if copy else None
-        # What a pickle holds: the user's object, unless there are entries of our own.
-        self._given = None if isinstance(self._source, Entries) else A
+        # Without entries of our own, each solve reads the user's object as it then is.
+        self._source = copied(source) if copy and isinstance(source, Entries) else None
+        self._given = A if self._source is None else None
         self._labels = frames.labels_of(A)
         self._plans: dict[DType, Plan] = {}
         self._plan(self._source or source, dtype_of(source))

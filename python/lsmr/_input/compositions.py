@@ -13,12 +13,12 @@ import numpy as np
 
 from .._core.native import DType
 from . import arrays
+from .foreign import is_unmodified
 from .matrices import Source, as_operator, make_plan, read_matrix
 from .operators import Operator
 
 # A product is formed if that takes this many multiplications for each entry of its factors.
 _SPARSE_WORK, _DENSE_WORK = 1, 100
-_OVERRIDES = {"matvec", "rmatvec", "_matvec", "_rmatvec", "_matmat", "_rmatmat"}
 
 
 class _UnknownError(Exception):
@@ -41,10 +41,7 @@ class _Assembly:
         self.dtype, self.threads = dtype, threads
 
     def part(self, A: Any) -> Any:
-        library = type(A).__module__.partition(".")[0]
-        if library not in ("scipy", "pylops") or _OVERRIDES & vars(A).keys():
-            raise _UnknownError
-        if not getattr(A, "clinear", True):
+        if not is_unmodified(A) or not getattr(A, "clinear", True):
             raise _UnknownError
         part = self._by_name(type(A).__name__.strip("_"), A)
         # PyLops lets a real operator hold complex parts, and drops what it likes.

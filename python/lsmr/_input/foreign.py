@@ -7,7 +7,12 @@ import numpy as np
 
 from .._core.native import Array
 from . import arrays
-from .operators import Operator, Product
+from .operators import Operator, Product, without_stale_blocks
+
+_METHODS = {
+    "matvec", "rmatvec", "matmat", "rmatmat", "_matvec", "_rmatvec", "_matmat", "_rmatmat",
+    "_adjoint",
+}  # fmt: skip
 
 
 class Foreign(Operator):
@@ -15,19 +20,43 @@ class Foreign(Operator):
 
 
 def is_operator(A: Any) -> bool:
-    has_adjoint = hasattr(A, "__matmul__") and (hasattr(A, "H") or hasattr(A, "T"))
-    return hasattr(A, "matvec") or (has_adjoint and not hasattr(A, "__array__"))
+    if hasattr(A, "matvec"):  # Asking for H would build the adjoint, which can fail.
+        return True
+    if not hasattr(A, "__matmul__") or hasattr(A, "__array__"):
+        return False
+    return hasattr(A, "H") or hasattr(A, "T")
+
+
+def is_unmodified(A: Any) -> bool:
+    """Whether A is SciPy's or PyLops', and multiplies as its library wrote it.
+
+    Only then may its attributes be used in place of its products.
+    """
+    if not _is_library(type(A).__module__):
+        return False
+    if any(callable(value) and hasattr(type(A), name) for name, value in vars(A).items()):
+        return False
+    for name in _METHODS & vars(type(A)).keys():
+        home = getattr(getattr(type(A), name), "__globals__", {}).get("__name__", "")
+        if not _is_library(home) and type(A).__name__ != "LinearOperator":
+            return False
+    adjoint = vars(A).get("_MatrixLinearOperator__adj")  # SciPy keeps it, and rmatvec calls it.
+    return adjoint is None or is_unmodified(adjoint)
+
+
+def _is_library(module: str) -> bool:
+    return module.partition(".")[0] in ("scipy", "pylops")
 
 
 def wrap_operator(name: str, A: Any) -> Operator:
     if isinstance(A, Operator):
-        return A
+        return without_stale_blocks(A)
     has = "matvec" if hasattr(A, "matvec") else "@"
     for attribute in ("shape", "rmatvec") if has == "matvec" else ("shape",):
         if not hasattr(A, attribute):
             raise TypeError(f"{name} has {has} but no {attribute}; an operator needs both")
     if has == "matvec":
-        products = _product(A, "matvec"), _product(A, "rmatvec")
+        products = _products(A)
         blocks = _block_product(A, "matmat"), _block_product(A, "rmatmat")
     else:
         products, blocks = (lambda v: A @ v, _adjoint_product(A)), (None, None)
@@ -61,26 +90,35 @@ def _adjoint_product(A: Any) -> Product:
     return lambda u: np.conj(turned @ u.conj())
 
 
-def _product(A: Any, name: str) -> Product:
-    """The user's own function, if SciPy only wraps it in checks that `Products` makes anyway."""
-    is_wrapper = type(A).__name__ == "_CustomLinearOperator" and name not in vars(A)
-    inner = getattr(A, f"_CustomLinearOperator__{name}_impl", None) if is_wrapper else None
-    product: Product = getattr(A, name) if inner is None else inner
-    return product
+def _products(A: Any) -> tuple[Product, Product]:
+    """The user's own functions, if SciPy only wraps them in checks that `Products` makes anyway."""
+    if type(A).__name__ != "_CustomLinearOperator" or not is_unmodified(A):
+        return A.matvec, A.rmatvec
+    forward = getattr(A, "_CustomLinearOperator__matvec_impl", None)
+    backward = getattr(A, "_CustomLinearOperator__rmatvec_impl", None)
+    return A.matvec if forward is None else forward, A.rmatvec if backward is None else backward
 
 
 def _block_product(A: Any, name: str) -> Product | None:
-    """None if it is known to be a loop that hands matvec 2-D columns."""
+    """None if it is known to be a loop that hands matvec 2-D columns, or to bypass matvec."""
     inherited = getattr(getattr(type(A), "_" + name, None), "__qualname__", "")
     if inherited.startswith("LinearOperator."):
         return None
     if getattr(A, f"_CustomLinearOperator__{name}_impl", True) is None:
         return None
-    if type(A).__module__.partition(".")[0] in ("scipy", "pylops"):
-        operands = [part for part in getattr(A, "args", ()) if hasattr(part, "matvec")]
+    if _depth(A, name.replace("matmat", "matvec")) < _depth(A, name):
+        return None
+    if _is_library(type(A).__module__) and isinstance(getattr(A, "args", None), tuple | list):
+        operands = [part for part in A.args if hasattr(part, "matvec")]
         if not all(_block_product(part, n) for part in operands for n in ("matmat", "rmatmat")):
             return None
     return getattr(A, name, None)
+
+
+def _depth(A: Any, name: str) -> int:
+    """Where a product was last defined: 0 on A itself, 1 in its class, 2 in its parent, ..."""
+    owners = [getattr(owner, "__dict__", {}) for owner in (A, *type(A).__mro__)]
+    return next((k for k, owner in enumerate(owners) if name in owner or "_" + name in owner), 0)
 
 
 def _checked(block: Product, single: Product, length: int) -> Product:

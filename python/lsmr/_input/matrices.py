@@ -7,7 +7,7 @@ import numpy as np
 from .._core.native import Array, DType
 from .._core.plan import Entries, Plan, compress
 from . import arrays, frames
-from .foreign import is_operator, wrap_operator
+from .foreign import is_operator, is_unmodified, wrap_operator
 from .operators import Operator, Products
 
 Source = Entries | Operator
@@ -27,7 +27,7 @@ def read_matrix(A: Any, name: str = "A", weights: Any = None) -> Source:
         return table if isinstance(table, Entries) else _dense(name, table)
     if hasattr(A, "asformat"):
         return _pydata_sparse(name, A) if hasattr(A, "fill_value") else _scipy_sparse(name, A)
-    if type(A).__name__ == "MatrixLinearOperator" and type(A).__module__.startswith("scipy."):
+    if type(A).__name__ == "MatrixLinearOperator" and is_unmodified(A):
         return read_matrix(A.A, name)
     return wrap_operator(name, A) if is_operator(A) else _dense(name, A)
 

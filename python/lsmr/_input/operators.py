@@ -39,6 +39,7 @@ class Operator(Versioned):
     clinear: bool | None = None
     _gave_complex = False  # its dtype is real, but a result was not
     _is_real = False  # any imaginary part of a result is known to be rounding
+    _first_products: tuple[Any, ...] = ()  # the four functions that it was made with
 
     def __init__(
         self,
@@ -64,6 +65,8 @@ class Operator(Versioned):
         self.shape = (m, n)
         self.matvec, self.rmatvec = matvec, rmatvec
         self.matmat, self.rmatmat = matmat, rmatmat
+        if matmat is not None and rmatmat is not None:
+            self._first_products = matvec, rmatvec, matmat, rmatmat
         self.dtype, self.clinear = np.dtype(dtype), clinear
         arrays.working_dtype("the operator", self.dtype)
 
@@ -79,6 +82,17 @@ def changed(A: Operator, **attributes: Any) -> Operator:
     clone = object.__new__(type(A))
     vars(clone).update(vars(A), **attributes)
     return clone
+
+
+def without_stale_blocks(A: Operator) -> Operator:
+    """A block product is trusted only beside the single product that it came with."""
+    if A._first_products:
+        matvec, rmatvec, matmat, rmatmat = A._first_products
+        if (A.matvec != matvec and A.matmat == matmat) or (
+            A.rmatvec != rmatvec and A.rmatmat == rmatmat
+        ):
+            return changed(A, matmat=None, rmatmat=None)
+    return A
 
 
 class Products:
