@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import textwrap
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -144,6 +145,15 @@ def assert_close(x, expected, tolerance=1e-9):
     assert np.shape(x) == np.shape(expected)
     error = np.linalg.norm(np.asarray(x) - expected)
     assert error <= tolerance * np.linalg.norm(expected), (error, np.linalg.norm(expected))
+
+
+def peak_of(call):
+    """What the call returns, and the most bytes that Python and NumPy held for it."""
+    tracemalloc.start()
+    try:
+        return call(), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
 
 
 def kept_by(solver):

@@ -1,23 +1,13 @@
 """Data frames, gaps in the data, and the ordinary shorthands."""
 
-import tracemalloc
-
 import numpy as np
 import pytest
 import scipy.sparse as sp
 
 import lsmr
-from support import A3, B3, X3, assert_close, every_form, normal, sparse, truth
+from support import A3, B3, X3, assert_close, every_form, normal, peak_of, sparse, truth
 
 pd = pytest.importorskip("pandas")
-
-
-def peak_of(call):
-    tracemalloc.start()
-    try:
-        return call(), tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
 
 
 def test_a_frame_of_sparse_and_dense_columns_stays_sparse():

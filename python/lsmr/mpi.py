@@ -14,6 +14,7 @@ from ._input import matrices as _matrices
 from ._input import problems as _problems
 from ._input.options import SHORTEST as _SHORTEST
 from ._input.options import check_options as _check_options
+from ._input.vectors import check_vector as _check_vector
 
 __all__ = ["solve"]
 
@@ -78,8 +79,8 @@ def solve(
             options["callback"] = lambda state: None
         settings = _check_options(**options, precondition=precondition)
         settings = settings._replace(threads=settings.threads or fair_threads)
-        source = _matrices.read_matrix(A_local, "A", weights)
-        b = _problems.read_vector("b_local", b_local, source, 0, weights)
+        source = _matrices.read_matrix(A_local, "A", weights, b_local)
+        b = _check_vector("b_local", b_local, source, 0)
         problem = _problems.read_problem(source, b, damp, x0, center, weights, precondition)
         shared = {name: getattr(settings, name) for name in _SHARED_SETTINGS}
         shared["the number of columns of A_local"] = source.shape[1]

@@ -2,7 +2,6 @@
 
 import math
 import sys
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,9 +13,8 @@ from .._core.native import GOALS
 from .._core.plan import Plan
 from .._input import frames
 from .._input.options import TOLERANCE
+from .._warnings import warn
 from .results import AccuracyWarning, ConvergenceWarning, Result
-
-_PACKAGE = __name__.partition(".")[0]
 
 _REMEDIES = {
     Status.CONDITION_LIMIT: ("precondition", "damp", "conlim"),
@@ -102,7 +100,7 @@ def warn_about(
         text += advice(names)
         if is_operator and first.status != Status.ADJOINT_MISMATCH:
             text += " Also test rmatvec with lsmr.check_adjoint(A)."
-        warn(text)
+        warn(text, ConvergenceWarning)
     if inaccurate:
         error, source = max(inaccurate)
         cause, names = _CAUSES[source - 1]
@@ -125,12 +123,12 @@ def warn_of_labels(A: Any, b: Any, weights: Any, x0: Any, center: Any, damp: Any
     if "pandas" not in sys.modules or (type(b) is np.ndarray and weights is x0 is center is None
                                        and type(damp) is float):  # fmt: skip
         return
-    rows, columns = A if isinstance(A, frames.Labels) else frames.labels_of(A)
+    rows, columns = A if isinstance(A, frames.Labels) else _labels_of(A)
     for first, names in (
         (("the rows of A", rows), {"b": b, "weights": weights}),
         (("the columns of A", columns), {"x0": x0, "center": center, "damp": damp}),
     ):
-        others = [(name, frames.labels_of(value).rows) for name, value in names.items()]
+        others = [(name, _labels_of(value).rows) for name, value in names.items()]
         labelled = [(name, labels) for name, labels in (first, *others) if labels is not None]
         for name, labels in labelled[1:]:
             if len(labels) == len(labelled[0][1]) and not labels.equals(labelled[0][1]):
@@ -141,9 +139,6 @@ def warn_of_labels(A: Any, b: Any, weights: Any, x0: Any, center: Any, damp: Any
                 )
 
 
-def warn(text: str, category: type[Warning] = ConvergenceWarning) -> None:
-    """A warning that points at the first line outside this package."""
-    level, frame = 1, sys._getframe()
-    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == _PACKAGE:
-        level, frame = level + 1, frame.f_back
-    warnings.warn(text, category, stacklevel=level)
+def _labels_of(value: Any) -> frames.Labels:
+    table = frames.as_table("A", value)
+    return frames.Labels() if table is None else table.labels

@@ -11,10 +11,11 @@ from .._core.job import Job
 from .._core.native import Array
 from .._core.plan import Plan, norm
 from .._input import arrays
-from .._input.foreign import flattened
 from .._input.linearity import attempt, examine, over_reals
 from .._input.matrices import Source, dtype_of, make_plan, read_matrix
-from .advice import warn
+from .._input.vectors import check_vector
+from .._warnings import warn
+from .results import ConvergenceWarning
 
 _KINDS = ("e1", "e2", "estimate", "optimal")
 _DENSE_ENTRIES, _DENSE_SIDE = 20_000_000, 2000
@@ -65,10 +66,8 @@ def _measure(source: Source, kind: str, given: dict[str, Any]) -> float:
             f'A has shape {shape}, too large for kind="optimal", which is dense and needs '
             f'm·n <= {_DENSE_ENTRIES} and min(m, n) <= {_DENSE_SIDE}; use kind="estimate"'
         )
-    vectors = {
-        name: arrays.as_vector(name, flattened(source, value, name != "b"), shape, name != "b")
-        for name, value in given.items()
-    }
+    checked = [check_vector(name, value, source, int(name != "b")) for name, value in given.items()]
+    vectors = {vector.name: vector.read() for vector in checked}
     dtype = np.promote_types(dtype_of(source), float)
     for name, vector in vectors.items():
         dtype = arrays.promote(dtype, name, vector)
@@ -115,7 +114,8 @@ def _projection(a: Plan, r: Array, gradient: Array, eta: float) -> float:
         job.run()
         status = job.outcome(0)[0]
     if status not in CONVERGED:
-        warn(f"the backward error may be too low, since its own solve failed. {MESSAGES[status]}")
+        text = f"the backward error may be too low, since its own solve failed. {MESSAGES[status]}"
+        warn(text, ConvergenceWarning)
     return math.hypot(norm("A", a.multiply(job.x, False)), eta * norm("x", job.x))
 
 

@@ -11,10 +11,12 @@ from .._core.job import Job
 from .._core.native import Array, DType
 from .._core.plan import norm
 from .._input import arrays
+from .._input.dense import to_dense, with_shape
 from .._input.linearity import attempt
 from .._input.matrices import Source, dtype_of, make_plan, read_matrix
 from .._input.operators import Operator
-from .._input.problems import Problem, read_vector, settle
+from .._input.problems import Problem, settle
+from .._input.vectors import check_vector
 from .results import NORMS
 
 # The options after the first four.
@@ -204,8 +206,10 @@ def _solve_operator(given: Problem, options: Options, variance: Any) -> tuple[Ar
 def _read(name: str, value: Any, A: Source, axis: int) -> Array:
     if type(value) is np.ndarray and value.shape == (A.shape[axis],) and value.dtype.char == "d":
         return value
-    array = _rounded(arrays.as_array(name, value))
-    return read_vector(name, array.reshape(-1) if array.size in array.shape else array, A, axis)
+    value, length = with_shape(name, value), A.shape[axis]
+    if math.prod(value.shape) == length and length in value.shape:  # SciPy also takes a row.
+        return _rounded(to_dense(name, value)).reshape(-1)
+    return _rounded(check_vector(name, value, A, axis).read())
 
 
 def _read_matrix(A: Any) -> Source:
@@ -213,9 +217,9 @@ def _read_matrix(A: Any) -> Source:
     try:
         source = read_matrix(A)
     except (TypeError, ValueError):
-        if not (isinstance(A, np.ndarray | list | tuple) or getattr(A, "ndim", 2) == 1):
+        if not (isinstance(A, np.ndarray | list | tuple) or len(getattr(A, "shape", ())) == 1):
             raise
-        source = read_matrix(np.atleast_2d(_rounded(arrays.as_array("A", A))))
+        source = read_matrix(np.atleast_2d(_rounded(to_dense("A", with_shape("A", A)))))
     if isinstance(source, Operator) or source.values.dtype is arrays.FLOAT64:
         return source
     return source._replace(values=_rounded(source.values))

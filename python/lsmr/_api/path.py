@@ -9,10 +9,12 @@ from numpy.typing import ArrayLike
 from .._core.native import Array
 from .._core.plan import norm
 from .._input import arrays
+from .._input.dense import to_dense, with_shape
 from .._input.linearity import attempt
 from .._input.matrices import Source, make_plan, read_matrix
 from .._input.options import check_options
 from .._input.problems import read_problem, settle
+from .._input.vectors import check_columns
 from .._pickles import Versioned
 from .advice import warn_of_labels
 from .call import run
@@ -152,21 +154,22 @@ def solve_path(
         if options.pop(name, None) is not None:
             raise ValueError(f"solve_path cannot take {name}: {reason}")
     settings = check_options(**options)
-    given = arrays.as_array("damps", damps)
-    if given.ndim != 1:
+    given = with_shape("damps", damps)
+    if len(given.shape) != 1:
         raise ValueError(
             f"damps must be a list of numbers, but has shape {given.shape}; damping by column "
             "changes the bidiagonalisation, so it cannot be shared"
         )
-    values = np.array([arrays.as_size("damps", value) for value in given.tolist()])
+    values = np.array([arrays.as_size("damps", value) for value in to_dense("damps", given).tolist()])
 
     def work(source: Source) -> DampingPath:
-        given = read_problem(source, b, 0.0, None, center, weights, None)
-        if given.b.ndim != 1:
+        checked = check_columns("b", b, source, 0)
+        if len(checked.shape) != 1:
             raise ValueError(
-                f"b has shape {given.b.shape}, but solve_path takes one right-hand side, since the "
+                f"b has shape {checked.shape}, but solve_path takes one right-hand side, since the "
                 "bidiagonalisation depends on b"
             )
+        given = read_problem(source, checked, 0.0, None, center, weights, None)
         problem = settle(given, settings)
         plan = make_plan(problem.A, problem.dtype, settings.threads)
         _, results, misfits, _ = run(plan, problem, settings, values)
@@ -175,4 +178,4 @@ def solve_path(
         return DampingPath(results, values, np.array(misfits), np.array(sizes))
 
     warn_of_labels(A, b, weights, None, center, 0.0)
-    return attempt(work, read_matrix(A, "A", weights))
+    return attempt(work, read_matrix(A, "A", weights, b))

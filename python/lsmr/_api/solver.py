@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from .._core.codes import Options
 from .._core.native import Array, DType
 from .._core.plan import Entries, Plan
-from .._input import frames
 from .._input.bounds import bounded_options, with_bounds
 from .._input.linearity import attempt
 from .._input.matrices import (
@@ -20,13 +19,14 @@ from .._input.matrices import (
     have_one_pattern,
     make_plan,
     read_matrix,
+    read_of_shape,
     restore_entries,
 )
 from .._input.operators import Operator
 from .._input.options import CONLIM, SHORTEST, TOLERANCE, check_options, check_threads
 from .._input.problems import Problem, read_problem, settle
 from .._pickles import stamped, unstamped
-from .advice import warn_of_labels
+from .advice import _labels_of, warn_of_labels
 from .call import solve_problem
 from .results import Result, State
 from .variances import invert, read_columns, read_objective
@@ -220,7 +220,7 @@ def _solve_once(
         problem = settle(bound(given) if bound else given, options)
         return solve_problem(make_plan(problem.A, problem.dtype, options.threads), problem, options)
 
-    source = read_matrix(A, "A", weights)
+    source = read_matrix(A, "A", weights, b)
     warn_of_labels(A, b, weights, x0, center, damp)
     return attempt(work, source)
 
@@ -254,7 +254,7 @@ class Solver:
         # Without entries of our own, each solve reads the user's object as it then is.
         self._source = copied(source) if copy and isinstance(source, Entries) else None
         self._given = A if self._source is None else None
-        self._labels = frames.labels_of(A)
+        self._labels = _labels_of(A)
         self._plans: dict[DType, Plan] = {}
         self._plan(self._source or source, dtype_of(source))
 
@@ -396,9 +396,7 @@ class Solver:
         ValueError
             If the shape or the pattern differs, or A is bad. The Solver then stays as it was.
         """
-        source, fresh = read_matrix(A), object.__new__(Solver)
-        if source.shape != self.shape:
-            raise ValueError(f"A has shape {source.shape}, but this Solver has shape {self.shape}")
+        source, fresh = read_of_shape("A", A, self.shape, "this Solver has"), object.__new__(Solver)
         fresh._set_up(A, source, self._threads or None, self._copy)
         if not have_one_pattern(self._source or read_matrix(self._given), source):
             raise ValueError(

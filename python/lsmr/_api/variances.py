@@ -10,7 +10,9 @@ from .._core.study import Study
 from .._input import arrays
 from .._input.matrices import Source
 from .._input.problems import Problem, read_problem
-from .advice import describe_error, warn
+from .._input.vectors import check_vector
+from .._warnings import warn
+from .advice import describe_error
 from .results import AccuracyWarning
 
 
@@ -34,8 +36,8 @@ def read_columns(columns: Any, n: int, labels: Any) -> Array:
 
 def read_objective(A: Source, damp: Any, weights: Any) -> Problem:
     """Its b is in double precision, and so takes A there too."""
-    if np.ndim(weights) > 1 and np.shape(weights)[1:] != (1,):
-        raise ValueError(f"weights has shape {np.shape(weights)}, but must be one vector here")
+    if weights is not None:
+        check_vector("weights", weights, A, 0, may_be_scalar=True)
     return read_problem(A, np.zeros(A.shape[0]), damp, None, None, weights, None)
 
 

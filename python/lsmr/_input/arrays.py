@@ -41,11 +41,9 @@ def promote(dtype: DType, name: str, array: Array) -> DType:
 
 
 def as_array(name: str, value: Any) -> Array:
-    """A numeric ndarray of any shape and layout, without a copy if possible."""
+    """What is dense already, as a numeric ndarray of any layout, without a copy if possible."""
     if type(value) is np.ndarray and value.dtype.kind != "O":
         return value
-    if hasattr(value, "todense"):
-        value = value.todense()
     parts = value if isinstance(value, list | tuple) else [value]
     if any(isinstance(part, np.ndarray) and np.ma.is_masked(part) for part in parts):
         raise ValueError(f"{name} has masked entries; fill them, or leave their rows out")
@@ -78,16 +76,24 @@ def exact(name: str, array: Array, dtype: DType) -> Array:
     if array.dtype is dtype and array.ndim == 1 and array.flags.carray:
         return array
     converted = native(array, dtype)
-    is_long = array.dtype.kind in "iu" and array.itemsize == 8
-    if is_long and array.size and (array.max() > 2**53 or int(array.min()) < -(2**53)):
+    if has_long_integers(array):
         with np.errstate(invalid="ignore"):
-            rounded = not np.array_equal(converted.real.astype(array.dtype), array.reshape(-1))
-        if rounded:
-            raise ValueError(
-                f"{name} has integers that float64 cannot hold; convert it with astype(float) "
-                "if the lost digits do not matter"
-            )
+            if not np.array_equal(converted.real.astype(array.dtype), array.reshape(-1)):
+                raise rounding_error(name)
     return converted
+
+
+def has_long_integers(array: Array) -> bool:
+    """Whether any is beyond 2**53, where float64 begins to skip integers."""
+    is_long = array.dtype.kind in "iu" and array.itemsize == 8 and array.size > 0
+    return is_long and bool(array.max() > 2**53 or int(array.min()) < -(2**53))
+
+
+def rounding_error(name: str) -> ValueError:
+    return ValueError(
+        f"{name} has integers that float64 cannot hold; convert it with astype(float) "
+        "if the lost digits do not matter"
+    )
 
 
 def paired(array: Array) -> Array:
@@ -98,31 +104,6 @@ def paired(array: Array) -> Array:
 def joined(pairs: Array) -> Array:
     """The complex view of real and imaginary parts that alternate along the last axis."""
     return pairs.view(np.promote_types(pairs.dtype, COMPLEX64))
-
-
-def as_columns(name: str, value: Any, shape: tuple[int, int], axis: int) -> Array:
-    """A vector, or a matrix with other than one column, as long as that axis of A."""
-    array = as_array(name, value)
-    if array.ndim == 0 and shape[axis] == 1:
-        array = array.reshape(1)
-    if array.ndim not in (1, 2) or array.shape[0] != shape[axis]:
-        raise ValueError(
-            f"{name} has shape {array.shape}, but A has shape {shape}, "
-            f"so {name} must have length {shape[axis]}"
-        )
-    return array[:, 0] if array.ndim == 2 and array.shape[1] == 1 else array
-
-
-def as_vector(name: str, value: Any, shape: tuple[int, int], axis: int) -> Array:
-    if type(value) is np.ndarray and value.shape == (shape[axis],) and value.dtype is FLOAT64:
-        return value
-    array = as_columns(name, value, shape, axis)
-    if array.ndim != 1:
-        raise ValueError(
-            f"{name} has shape {array.shape}, but must be one vector here, "
-            f"of shape ({shape[axis]},) for A of shape {shape}"
-        )
-    return array
 
 
 def as_reals(name: str, array: Array) -> Array:

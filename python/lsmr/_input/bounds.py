@@ -7,10 +7,12 @@ import numpy as np
 from .._core.codes import Options
 from .._core.native import Array
 from . import arrays
+from .dense import to_dense, with_shape
 from .matrices import Source, dtype_of
 from .operators import Operator
 from .options import check_options
-from .problems import Problem, read_vector
+from .problems import Problem
+from .vectors import check_vector
 
 _KEYWORDS = {
     "atol", "btol", "maxiter", "time_limit", "callback", "history", "progress", "threads", "copy",
@@ -44,12 +46,13 @@ def with_bounds(problem: Problem, bounds: Any) -> Problem:
 
 def _side(side: str, value: Any, A: Source, unbounded: float) -> Array:
     name = f"the {side} side of bounds"
-    if isinstance(value, list | tuple) or getattr(value, "dtype", None) == np.dtype(object):
+    is_of_objects = str(getattr(value, "dtype", "")) == "object" and np.ndim(value) == 1
+    if isinstance(value, list | tuple) or is_of_objects:
         value = [unbounded if entry is None else entry for entry in value]
-    array = arrays.as_array(name, unbounded if value is None else value)
-    if array.size == 1 and array.ndim <= 1:
-        array = np.full(A.shape[1], array)
-    array = arrays.as_reals(name, read_vector(name, array, A, 1)).copy()
+    value = with_shape(name, unbounded if value is None else value)
+    if value.shape == (1,):
+        value = to_dense(name, value).reshape(())
+    array = arrays.as_reals(name, check_vector(name, value, A, 1, may_be_scalar=True).read()).copy()
     for j in np.flatnonzero(np.isnan(array) | (array == -unbounded))[:1]:
         raise ValueError(f"{name} is {'NaN' if np.isnan(array[j]) else array[j]} at index {j}")
     return array

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._core.native import Array
-from . import arrays
-from .operators import Operator, Product, without_stale_blocks
+from .operators import Operator, Product, read_product, without_stale_blocks
 
 _METHODS = {
     "matvec", "rmatvec", "matmat", "rmatmat", "_matvec", "_rmatvec", "_matmat", "_rmatmat",
@@ -65,20 +64,22 @@ def wrap_operator(name: str, A: Any) -> Operator:
         dtype = complex if dtype.char == "G" else float
     wrapped = Foreign(A.shape, *products, float if dtype is None else dtype)
     wrapped.given, wrapped.clinear = A, None if getattr(A, "clinear", True) else False
+    m, n = wrapped.shape
     if dtype is None:
-        wrapped.dtype = np.asarray(products[0](np.zeros(wrapped.shape[1]))).dtype
+        image = products[0](np.zeros(n))
+        wrapped.dtype = read_product(f"the result of {name}.matvec", image, (m,)).dtype
     if blocks[0] is not None and blocks[1] is not None:
-        wrapped.matmat = _checked(blocks[0], products[0], wrapped.shape[1])
-        wrapped.rmatmat = _checked(blocks[1], products[1], wrapped.shape[0])
+        wrapped.matmat = _checked(blocks[0], products[0], f"{name}.matvec", (m, n))
+        wrapped.rmatmat = _checked(blocks[1], products[1], f"{name}.rmatvec", (n, m))
     return wrapped
 
 
-def flattened(A: object, value: Any, axis: int) -> Any:
+def flat_shape(A: object, shape: tuple[int, ...], axis: int) -> tuple[int, ...]:
     """PyLops' data may have the shape `dimsd`, and its models `dims`."""
     dims = getattr(A.given, ("dimsd", "dims")[axis], None) if isinstance(A, Foreign) else None
-    if not isinstance(dims, tuple) or len(dims) < 2 or np.shape(value)[: len(dims)] != dims:
-        return value
-    return np.reshape(value, (np.prod(dims), *np.shape(value)[len(dims) :]))
+    if not isinstance(dims, tuple) or len(dims) < 2 or shape[: len(dims)] != dims:
+        return tuple(shape)
+    return (int(np.prod(dims)), *shape[len(dims) :])
 
 
 def _adjoint_product(A: Any) -> Product:
@@ -121,22 +122,21 @@ def _depth(A: Any, name: str) -> int:
     return next((k for k, owner in enumerate(owners) if name in owner or "_" + name in owner), 0)
 
 
-def _checked(block: Product, single: Product, length: int) -> Product:
+def _checked(block: Product, single: Product, name: str, shape: tuple[int, int]) -> Product:
     """A wrapper may hide such a loop, so a block product must first agree with the single one."""
 
     def by_columns(X: Array) -> Array:
-        return np.stack([arrays.as_array("a product", single(x.copy())).flatten() for x in X.T], 1)
+        images = (read_product(f"the result of {name}", single(x.copy()), shape[:1]) for x in X.T)
+        return np.stack([image.flatten() for image in images], 1)
 
     @cache
     def agrees(dtype: np.dtype[Any]) -> bool:
-        X = np.random.default_rng(0).standard_normal((length, 4)).view(complex)
+        X = np.random.default_rng(0).standard_normal((shape[1], 4)).view(complex)
         X = (X if dtype.kind == "c" else X.real).astype(dtype)
         expected = by_columns(X)
         try:
-            got = np.asarray(block(X))
+            got = read_product(name, block(X), expected.shape)
         except Exception:  # The single products will raise it again, if it is theirs.
-            return False
-        if got.shape != expected.shape:
             return False
         level = 1e4 * max(np.finfo(np.promote_types(a.dtype, "f")).eps for a in (got, expected))
         return bool(abs(got - expected).max(initial=0) <= level * abs(expected).max(initial=0))

@@ -1,90 +1,169 @@
-"""pandas' tables: their numbers, their gaps and their labels. pandas itself is never imported."""
+"""The tables of pandas, Polars, PyArrow and Narwhals, in the one form that `tables` reads.
 
+Each library only hands over its columns. None is imported before one of its tables is given.
+"""
+
+from collections.abc import Callable, Iterable
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._core.native import Array
-from .._core.plan import Entries
-from . import arrays
 
 
 class Labels(NamedTuple):
+    """Each is a pandas Index, a plain sequence, or None."""
+
     rows: Any = None
     columns: Any = None
 
 
-def is_table(value: Any) -> bool:
-    return hasattr(type(value), "iloc")
+class Column(NamedTuple):
+    """The entries that a column stores. All others equal `fill`, which is NaN if they are null."""
+
+    values: Array
+    rows: Array | None  # ascending; None stands for all
+    dtype: Any  # the library's own, for messages
+    is_categorical: bool = False
+    is_sparse: bool = False
+    fill: Any = np.nan
 
 
-def labels_of(value: Any) -> Labels:
-    return Labels(*value.axes) if is_table(value) else Labels()
+class Table(NamedTuple):
+    """A frame or a single column, of which no entry has been read yet."""
+
+    shape: tuple[int, ...]
+    labels: Labels
+    columns: Callable[[], Iterable[Column]]
+    whole: Callable[[], Array | None] = lambda: None  # if the library holds it as one array
 
 
-def read_table(name: str, table: Any, weights: Any = None) -> Array:
-    """A Series or a DataFrame, as a dense array."""
+def as_table(name: str, value: Any) -> Table | None:
+    """None if the value is not a table."""
+    adapter = _adapter_for(value.__class__)  # Unlike type(), this sees through formulaic's proxies.
+    return None if adapter is None else adapter(name, value)
+
+
+@lru_cache(64)
+def _adapter_for(kind: type) -> Callable[[str, Any], Table | None] | None:
+    def has(*names: str) -> bool:
+        return any(hasattr(kind, name) for name in names)
+
+    libraries = {str(parent.__module__).partition(".")[0] for parent in kind.__mro__}
+    if has("matvec"):
+        return None
+    if has("columns", "iloc") and has("collect", "compute"):
+        return _refuse_lazy
+    if has("iloc") or ("pandas" in libraries and has("isna")):
+        return _from_pandas
+    if "polars" in libraries and has("drop_nulls") and has("shape"):
+        return _from_polars
+    if "pyarrow" in libraries and has("drop_null"):
+        return _from_arrow
+    if has("columns", "__narwhals_dataframe__", "__narwhals_series__") or "narwhals" in libraries:
+        return _from_narwhals
+    return None
+
+
+def _refuse_lazy(name: str, value: Any) -> Table:
+    raise TypeError(
+        f"{name} is a lazy table ({type(value).__name__}), which holds no numbers yet; "
+        "evaluate it first, for example with collect() or compute()"
+    )
+
+
+def _from_pandas(name: str, table: Any) -> Table:
+    if not hasattr(table, "iloc"):  # an Index, or the array inside a Series
+        array = table.array if hasattr(type(table), "array") and table.nlevels == 1 else table
+        return Table(table.shape, Labels(), lambda: [_pandas_column(array)])
     if table.ndim == 1:
-        values = _numbers(name, table.array)
-    elif len(set(table.dtypes)) == 1 and getattr(table.dtypes.iloc[0], "char", "O") != "O":
-        values = table.to_numpy()
-    else:
-        columns = [_numbers(f"{name}[{label!r}]", c.array) for label, c in table.items()]
-        dtype = _common_type(name, columns)
-        rows = [arrays.exact(name, column, dtype) for column in columns]
-        values = np.array(rows, dtype).reshape(table.shape[::-1]).T
-    with np.errstate(all="ignore"):
-        if values.dtype.kind in "fc" and np.isnan(values.sum()):
-            _refuse_gaps(name, table, weights, *np.nonzero(np.isnan(values)))
-    return values
+        return Table(table.shape, Labels(table.index), lambda: [_pandas_column(table.array)])
+
+    def whole() -> Array | None:
+        dtypes = set(table.dtypes)
+        is_uniform = len(dtypes) == 1 and getattr(dtypes.pop(), "char", "O") != "O"
+        return table.to_numpy() if is_uniform else None
+
+    def columns() -> list[Column]:
+        return [_pandas_column(series.array) for _, series in table.items()]
+
+    return Table(table.shape, Labels(*table.axes), columns, whole)
 
 
-def read_frame(name: str, frame: Any, weights: Any) -> Entries | Array:
-    """By compressed columns, if any column is sparse."""
-    if not any(map(_is_sparse, frame.dtypes)):
-        return read_table(name, frame, weights)
-    rows, columns = [], []
-    for label, series in frame.items():
-        array, is_sparse = series.array, _is_sparse(series.dtype)
-        columns.append(_numbers(f"{name}[{label!r}]", array.sp_values if is_sparse else array))
-        rows.append(array.sp_index.indices if is_sparse else np.arange(len(array)))
-    dtype, starts = _common_type(name, columns), np.cumsum([0, *map(len, rows)])
-    index = np.int32 if max(starts[-1], *frame.shape) < 2**31 - 1 else np.int64
-    values = np.concatenate([arrays.exact(name, column, dtype) for column in columns])
-    indices, gaps = np.concatenate(rows, dtype=index), np.flatnonzero(np.isnan(values))
-    _refuse_gaps(name, frame, weights, indices[gaps], np.searchsorted(starts, gaps, "right") - 1)
-    return Entries(frame.shape, True, values, starts.astype(index), indices)
+def _pandas_column(array: Any) -> Column:
+    dtype = array.dtype
+    if hasattr(dtype, "pyarrow_dtype"):
+        return _arrow_column(array.__arrow_array__())
+    if hasattr(array, "sp_values"):
+        fill = array.fill_value
+        fill = np.nan if fill is None or type(fill).__name__ == "NAType" else fill
+        return Column(array.sp_values, array.sp_index.indices, dtype, is_sparse=True, fill=fill)
+    rows = _rows_without(np.asarray(array.isna()))
+    values = np.asarray(array if rows is None else array[rows])
+    return Column(values, rows, dtype, dtype.name == "category")
 
 
-def _is_sparse(dtype: Any) -> bool:
-    fill = getattr(dtype, "fill_value", None)
-    return np.isscalar(fill) and bool(fill == 0)
+def _from_polars(name: str, table: Any) -> Table | None:
+    """Also for the tables of Narwhals, whose methods are those of Polars."""
+    if len(table.shape) == 2:
+        labels = Labels(None, list(table.columns))
+        return Table(table.shape, labels, lambda: map(_polars_column, table.iter_columns()))
+    if str(table.dtype).startswith("Struct"):
+        return _from_polars(name, table.struct.unnest())
+    if str(table.dtype).startswith("Array"):  # NumPy reads it as a matrix of one type.
+        return None
+    return Table(table.shape, Labels(), lambda: [_polars_column(table)])
 
 
-def _common_type(name: str, columns: list[Array]) -> np.dtype[Any]:
-    """Flags take the precision of the other columns."""
-    kinds = {arrays.working_dtype(name, c.dtype) for c in columns if c.dtype.kind != "b"}
-    return np.result_type(*kinds or [float])
+def _polars_column(series: Any) -> Column:
+    dtype, rows = series.dtype, None
+    if series.null_count():
+        rows, series = _rows_without(series.is_null().to_numpy()), series.drop_nulls()
+    is_too_wide_for_numpy = str(dtype).endswith("Int128")
+    values = np.array(series.to_list(), object) if is_too_wide_for_numpy else series.to_numpy()
+    return Column(values, rows, dtype, str(dtype).startswith(("Categorical", "Enum")))
 
 
-def _numbers(name: str, column: Any) -> Array:
-    """With NaN for what is missing."""
-    values = np.asarray(column)
-    if values.dtype.kind == "O" and hasattr(column, "isna"):
-        values = np.where(np.asarray(column.isna()), np.nan, values)
-    values = arrays.as_array(name, values)
-    arrays.working_dtype(name, values.dtype)
-    return values
+def _from_arrow(name: str, table: Any) -> Table:
+    if not hasattr(table, "column_names"):
+        return Table((len(table),), Labels(), lambda: [_arrow_column(table)])
+    shape, labels = (table.num_rows, table.num_columns), Labels(None, table.column_names)
+    return Table(shape, labels, lambda: map(_arrow_column, table.columns))
 
 
-def _refuse_gaps(name: str, table: Any, weights: Any, rows: Array, *columns: Array) -> None:
-    matters: Any = np.ones(rows.size, bool)
-    if weights is not None and np.shape(weights)[:1] == table.shape[:1]:
-        given = np.asarray(weights).reshape(len(table), -1)[rows]
-        is_own = name == "b" and columns and given.shape[1:] == table.shape[1:]
-        matters = given[np.arange(rows.size), columns[0]] != 0 if is_own else given.any(axis=1)
-    for first in np.flatnonzero(matters)[:1]:
-        places = zip(table.axes, (rows, *columns), strict=True)
-        labels = [axis[[at[first]]].tolist()[0] for axis, at in places]
-        place = f"row {labels[0]!r}" + "".join(f", column {label!r}" for label in labels[1:])
-        raise ValueError(f"{name} has a missing value (NaN) in {place}; fill it, or drop the row")
+def _arrow_column(array: Any) -> Column:
+    dtype, rows = array.type, None
+    if hasattr(dtype, "extension_name"):  # Its storage may be integers that stand for dates.
+        return Column(np.empty(0, "V"), None, dtype)
+    is_categorical = hasattr(dtype, "index_type")
+    if is_categorical:
+        array = array.cast(dtype.value_type)
+    if array.null_count:
+        rows, array = _rows_without(np.asarray(array.is_null())), array.drop_null()
+    return Column(np.asarray(array), rows, dtype, is_categorical)
+
+
+def _from_narwhals(name: str, value: Any) -> Table | None:
+    """What Narwhals does not know is left to be read as an array or an operator."""
+    try:
+        import narwhals
+    except ImportError:
+        if hasattr(value, "__array__") or hasattr(value, "__matmul__"):
+            return None
+        raise TypeError(
+            f"{name} is a {type(value).__name__}; to read tables other than those of pandas, "
+            "Polars and PyArrow, lsmr needs the extra lsmr[tables]: pip install narwhals"
+        ) from None
+    table = narwhals.from_native(value, pass_through=True, allow_series=True)
+    if isinstance(table, narwhals.LazyFrame):
+        return _refuse_lazy(name, value)
+    if not isinstance(table, narwhals.DataFrame | narwhals.Series):
+        return None
+    if table is value and type(native := table.to_native()) is not type(value):
+        return as_table(name, native) or _from_polars(name, table)
+    return _from_polars(name, table)
+
+
+def _rows_without(is_null: Array) -> Array | None:
+    return np.flatnonzero(~is_null) if is_null.any() else None

@@ -6,37 +6,54 @@ import numpy as np
 
 from .._core.native import Array, DType
 from .._core.plan import Entries, Plan, compress
-from . import arrays, frames
+from . import arrays
+from .dense import nan_fill_error, to_dense, with_shape
 from .foreign import is_operator, is_unmodified, wrap_operator
+from .frames import Table, as_table
 from .operators import Operator, Products
+from .tables import read_frame
 
 Source = Entries | Operator
 
 _INT32, _INT64 = np.dtype(np.int32), np.dtype(np.int64)
 
 
-def read_matrix(A: Any, name: str = "A", weights: Any = None) -> Source:
+def read_matrix(A: Any, name: str = "A", weights: Any = None, b: Any = None) -> Source:
     """A as entries wherever it has them. The caller's arrays are borrowed if they will do.
 
-    A table may lack values in the rows that `weights` leave out.
+    A table may lack values in the rows that the `weights` of b leave out.
     """
     if isinstance(A, np.ndarray):
         return _dense(name, A)
-    if frames.is_table(A) and A.ndim == 2:
-        table = frames.read_frame(name, A, weights)
-        return table if isinstance(table, Entries) else _dense(name, table)
-    if hasattr(A, "asformat"):
+    if hasattr(A.__class__, "asformat"):
         return _pydata_sparse(name, A) if hasattr(A, "fill_value") else _scipy_sparse(name, A)
+    if (table := as_table(name, A)) is not None:
+        frame = read_frame(name, table, _weighted_rows(_shape_of(name, table)[0], weights, b))
+        return frame if isinstance(frame, Entries) else _dense(name, frame)
     if type(A).__name__ == "MatrixLinearOperator" and is_unmodified(A):
         return read_matrix(A.A, name)
-    return wrap_operator(name, A) if is_operator(A) else _dense(name, A)
+    if is_operator(A):
+        return wrap_operator(name, A)
+    return _dense(name, to_dense(name, with_shape(name, A)))
 
 
-def read_preconditioner(value: Any, n: int) -> Source:
-    P = read_matrix(value, "precondition")
-    if P.shape != (n, n):
-        raise ValueError(f"precondition has shape {P.shape}, but must have shape {(n, n)}")
-    return copied(P)
+def _weighted_rows(m: int, weights: Any, b: Any) -> Array | None:
+    """None if all rows count, or if the weights have a wrong shape, which is reported later."""
+    if weights is None:
+        return None
+    given, widths = with_shape("weights", weights), ((), (1,), with_shape("b", b).shape[1:])
+    if given.shape[:1] != (m,) or given.shape[1:] not in widths:
+        return None
+    is_weighted: Array = to_dense("weights", given) != 0
+    return np.asarray(is_weighted.any(axis=tuple(range(1, is_weighted.ndim))))
+
+
+def read_of_shape(name: str, value: Any, shape: tuple[int, int], demand: str) -> Source:
+    """The shape of a table is checked before it is read, since reading may make it dense."""
+    given = as_table(name, value) or read_matrix(value, name)
+    if given.shape != shape:
+        raise ValueError(f"{name} has shape {given.shape}, but {demand} shape {shape}")
+    return read_matrix(value, name) if isinstance(given, Table) else given
 
 
 def restore_entries(
@@ -146,6 +163,8 @@ def _scipy_sparse(name: str, A: Any) -> Entries:
 
 def _pydata_sparse(name: str, A: Any) -> Entries:
     shape = _shape_of(name, A)
+    if np.isnan(A.fill_value) and A.nnz < A.size:
+        raise nan_fill_error(name)
     if A.fill_value != 0:
         raise ValueError(f"{name} has fill_value {A.fill_value}, but must have 0; use todense()")
     coo = A.asformat("coo")

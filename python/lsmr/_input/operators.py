@@ -1,5 +1,6 @@
 """Operators: A given only by its products."""
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -10,6 +11,7 @@ from numpy.typing import DTypeLike
 from .._core.native import Array, DType
 from .._pickles import Versioned
 from . import arrays
+from .dense import to_dense, with_shape
 
 Product = Callable[[Array], Any]
 
@@ -95,6 +97,17 @@ def without_stale_blocks(A: Operator) -> Operator:
     return A
 
 
+def read_product(name: str, y: Any, shape: tuple[int, ...]) -> Array:
+    """A vector may come in any shape of the right size."""
+    y = with_shape(name, y)
+    if y.shape != shape and (len(shape) > 1 or math.prod(y.shape) != shape[0]):
+        raise ValueError(f"{name} has shape {y.shape}, but must have shape {shape}")
+    array = to_dense(name, y)
+    if array.dtype.kind not in "biufc":
+        raise TypeError(f"{name} must hold numbers, not {array.dtype}")
+    return array
+
+
 class Products:
     """An operator's products in one working type, with their results checked."""
 
@@ -132,11 +145,7 @@ class Products:
         if type(y) is np.ndarray and y.shape == shape and y.dtype == self._dtype:
             return y
         name = f"the result of {self._name}.{'r' * adjoint}mat{'mat' if width else 'vec'}"
-        array = arrays.as_array(name, y)
-        if array.shape != shape and (width or array.size != shape[0]):
-            raise ValueError(f"{name} has shape {array.shape}, but must have shape {shape}")
-        if array.dtype.kind not in "biufc":
-            raise TypeError(f"{name} must hold numbers, not {array.dtype}")
+        array = read_product(name, y, shape)
         if array.dtype.kind == "c" and self._dtype.kind != "c":
             if not self._source._is_real and array.imag.any():
                 raise (ComplexResultError if self._name == "A" else TypeError)(

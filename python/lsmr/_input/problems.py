@@ -7,12 +7,14 @@ import numpy as np
 
 from .._core.codes import BY_CALLER, PRECONDITIONERS, Options
 from .._core.native import Array, DType
-from . import arrays, frames
+from . import arrays
 from .compositions import assemble
-from .foreign import Foreign, flattened
+from .dense import to_dense
+from .foreign import Foreign
 from .linearity import Spaces, examine, over_reals
-from .matrices import Source, as_operator, dtype_of, read_preconditioner, without_rows
+from .matrices import Source, as_operator, copied, dtype_of, read_of_shape, without_rows
 from .operators import Operator
+from .vectors import Argument, check_columns, check_like_b, check_vector
 
 # Even with copy=False, a matrix of this many entries is widened, and so can be factored.
 _TRIFLE = 2**16
@@ -36,58 +38,53 @@ class Problem(NamedTuple):
 def read_problem(
     A: Source, b: Any, damp: Any, x0: Any, center: Any, weights: Any, precondition: Any
 ) -> Problem:
-    if type(b) is not np.ndarray or b.shape != A.shape[:1] or b.dtype is not arrays.FLOAT64:
-        b = arrays.as_columns("b", _plain("b", b, A, 0, weights), A.shape, 0)
-    dtype = arrays.promote(dtype_of(A), "b", b)
+    """All shapes are checked before any argument is made dense. b may be checked already."""
+    is_plain = type(b) is np.ndarray and b.shape == A.shape[:1] and b.dtype is arrays.FLOAT64
+    if not (is_plain or isinstance(b, Argument)):
+        b = check_columns("b", b, A, 0)
     if x0 is not None:
-        x0 = _read_like_b("x0", x0, A, 1, b)
-        dtype = arrays.promote(dtype, "x0", x0)
-    if center is not None:
-        if isinstance(center, int | float | complex):  # A bare number has no precision.
-            center = np.array(center, np.result_type(dtype, center))
-        center = _read_like_b("center", _spread(center, A, 1), A, 1, b)
-        dtype = arrays.promote(dtype, "center", center)
-    if type(damp) is float or np.ndim(damp) == 0:
+        x0 = check_like_b("x0", x0, A, 1, b)
+    if center is not None and not isinstance(center, int | float | complex):
+        center = check_like_b("center", center, A, 1, b, may_be_scalar=True)
+    if weights is not None:
+        weights = check_like_b("weights", weights, A, 0, b, may_be_scalar=True)
+    if type(damp) is float or np.isscalar(damp) or damp is None:
         damp = arrays.as_size("damp", damp)
     else:
-        damp = arrays.as_reals("damp", read_vector("damp", damp, A, 1))
-    if weights is not None:
-        weights = _read_like_b("weights", _spread(weights, A, 0), A, 0, b)
-        weights = arrays.as_reals("weights", weights).reshape(weights.shape)
-        if not weights.all():
-            is_left_out = weights == 0
-            b = np.where(is_left_out.T, b.dtype.type(0), b.T).T
-            A = without_rows(A, is_left_out.reshape(len(b), -1).all(axis=1))
+        damp = check_vector("damp", damp, A, 1, may_be_scalar=True)
     P = None
     if not (precondition is None or isinstance(precondition, str)):
-        P = read_preconditioner(precondition, A.shape[1])
-        if dtype_of(P).kind == "c":  # Its precision does not matter.
-            dtype = np.promote_types(dtype, np.complex64)
+        P = copied(read_of_shape("precondition", precondition, (A.shape[1],) * 2, "must have"))
+
+    if type(damp) is not float:
+        damp = _read_damp(damp)
+    if weights is not None:
+        weights = arrays.as_reals("weights", weights.read()).reshape(weights.shape)
+    if not is_plain:
+        b = b.read(weights)
+    dtype = arrays.promote(dtype_of(A), "b", b)
+    if x0 is not None:
+        x0 = x0.read()
+        dtype = arrays.promote(dtype, "x0", x0)
+    if center is not None:
+        if isinstance(center, Argument):
+            center = center.read()
+        else:  # A bare number has no precision.
+            center = np.full(A.shape[1], center, np.result_type(dtype, center))
+        dtype = arrays.promote(dtype, "center", center)
+    if weights is not None and not weights.all():
+        is_left_out = weights == 0
+        b = np.where(is_left_out.T, b.dtype.type(0), b.T).T
+        A = without_rows(A, is_left_out.reshape(len(b), -1).all(axis=1))
+    if P is not None and dtype_of(P).kind == "c":  # Its precision does not matter.
+        dtype = np.promote_types(dtype, np.complex64)
     return Problem(A, b, damp, x0, center, weights, P, dtype)
 
 
-def read_vector(name: str, value: Any, A: Source, axis: int, weights: Any = None) -> Array:
-    return arrays.as_vector(name, _plain(name, value, A, axis, weights), A.shape, axis)
-
-
-def _plain(name: str, value: Any, A: Source, axis: int, weights: Any = None) -> Any:
-    if type(value) is np.ndarray and value.ndim == 1:
-        return value
-    if frames.is_table(value):
-        return frames.read_table(name, value, weights)
-    return flattened(A, arrays.as_array(name, value), axis)
-
-
-def _spread(value: Any, A: Source, axis: int) -> Any:
-    is_scalar = np.isscalar(value) or getattr(value, "ndim", 1) == 0
-    return np.full(A.shape[axis], value) if is_scalar else value
-
-
-def _read_like_b(name: str, value: Any, A: Source, axis: int, b: Array) -> Array:
-    array = arrays.as_columns(name, _plain(name, value, A, axis), A.shape, axis)
-    if array.ndim == 2 and array.shape[1:] != b.shape[1:]:
-        raise ValueError(f"{name} has shape {array.shape}, but b has shape {b.shape}")
-    return array
+def _read_damp(damp: Argument) -> float | Array:
+    if not damp.value.shape:
+        return arrays.as_size("damp", to_dense("damp", damp.value))
+    return arrays.as_reals("damp", damp.read())
 
 
 def settle(
