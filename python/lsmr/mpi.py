@@ -10,11 +10,13 @@ from numpy.typing import ArrayLike
 from ._api import call as _call
 from ._api.results import Result
 from ._core.group import Group as _Group
+from ._input import labels as _labels
 from ._input import matrices as _matrices
 from ._input import problems as _problems
 from ._input.options import SHORTEST as _SHORTEST
 from ._input.options import check_options as _check_options
 from ._input.vectors import check_vector as _check_vector
+from ._warnings import warn as _warn
 
 __all__ = ["solve"]
 
@@ -82,6 +84,8 @@ def solve(
         source = _matrices.read_matrix(A_local, "A", weights, b_local)
         b = _check_vector("b_local", b_local, source, 0)
         problem = _problems.read_problem(source, b, damp, x0, center, weights, precondition)
+        _labels.warn_of_labels(A_local, b_local, weights, x0, center, damp)
+        _compare_columns(group, _labels.labels_of("A", A_local).columns)
         shared = {name: getattr(settings, name) for name in _SHARED_SETTINGS}
         shared["the number of columns of A_local"] = source.shape[1]
         for name in ("damp", "x0", "center"):
@@ -98,6 +102,18 @@ def solve(
 
 def _fingerprint(value: Any) -> bytes:
     return _hashlib.sha256(np.asarray(value, complex).tobytes()).digest()
+
+
+def _compare_columns(group: _Group, labels: Any) -> None:
+    """Warns on every rank if two of them label the columns differently."""
+    text = None if labels is None else repr(_labels.as_list(labels)).encode()
+    digests = group.gather(text and _hashlib.sha256(text).digest())
+    labelled = [(rank, digest) for rank, digest in enumerate(digests) if digest]
+    for rank in [rank for rank, digest in labelled if digest != labelled[0][1]][:1]:
+        _warn(
+            f"the labels of the columns of A_local on ranks {labelled[0][0]} and {rank} differ, "
+            "but lsmr goes by position. Give every rank the same columns in the same order."
+        )
 
 
 def _agree(

@@ -1,17 +1,12 @@
 """Tells the user what went wrong with a solve, and what to try that has not been tried."""
 
 import math
-import sys
 from collections.abc import Sequence
-from typing import Any
-
-import numpy as np
 
 from .._core.codes import PRECONDITIONERS, Options, Status
 from .._core.job import Job
 from .._core.native import GOALS
 from .._core.plan import Plan
-from .._input import frames
 from .._input.options import TOLERANCE
 from .._warnings import warn
 from .results import AccuracyWarning, ConvergenceWarning, Result
@@ -117,28 +112,3 @@ def describe_error(error: float, goal: float | None) -> str:
         unit = 10.0 ** math.floor(math.log10(error))
         size = f"{math.ceil(error / unit) * unit:.0e}"
     return f"may be {size}" + (f", against a goal of {goal:.0e}" if goal else "")
-
-
-def warn_of_labels(A: Any, b: Any, weights: Any, x0: Any, center: Any, damp: Any) -> None:
-    if "pandas" not in sys.modules or (type(b) is np.ndarray and weights is x0 is center is None
-                                       and type(damp) is float):  # fmt: skip
-        return
-    rows, columns = A if isinstance(A, frames.Labels) else _labels_of(A)
-    for first, names in (
-        (("the rows of A", rows), {"b": b, "weights": weights}),
-        (("the columns of A", columns), {"x0": x0, "center": center, "damp": damp}),
-    ):
-        others = [(name, _labels_of(value).rows) for name, value in names.items()]
-        labelled = [(name, labels) for name, labels in (first, *others) if labels is not None]
-        for name, labels in labelled[1:]:
-            if len(labels) == len(labelled[0][1]) and not labels.equals(labelled[0][1]):
-                warn(
-                    f"the labels of {labelled[0][0]} and of {name} differ, but lsmr goes by "
-                    "position. Align them with reindex, or drop them with to_numpy.",
-                    UserWarning,
-                )
-
-
-def _labels_of(value: Any) -> frames.Labels:
-    table = frames.as_table("A", value)
-    return frames.Labels() if table is None else table.labels

@@ -11,6 +11,7 @@ from .._core.job import Job
 from .._core.native import Array
 from .._core.plan import Plan, norm
 from .._input import arrays
+from .._input.labels import warn_of_labels
 from .._input.linearity import attempt, examine, over_reals
 from .._input.matrices import Source, dtype_of, make_plan, read_matrix
 from .._input.vectors import check_vector
@@ -56,6 +57,7 @@ def backward_error(
     if x_exact is not None and kind != "e1":
         raise ValueError(f'x_exact is used only by kind="e1", not by {kind!r}')
     given = {"b": b, "x": x} if x_exact is None else {"b": b, "x": x, "x_exact": x_exact}
+    warn_of_labels(A, b, None, None, None, 0.0, x=x, x_exact=x_exact)
     return attempt(lambda source: _measure(source, kind, given), read_matrix(A))
 
 

@@ -12,6 +12,7 @@ from .._core.native import Array, DType
 from .._core.plan import norm
 from .._input import arrays
 from .._input.dense import to_dense, with_shape
+from .._input.labels import warn_of_labels
 from .._input.linearity import attempt
 from .._input.matrices import Source, dtype_of, make_plan, read_matrix
 from .._input.operators import Operator
@@ -67,6 +68,7 @@ def lsmr(
         Estimates of ``‖r‖``, ``‖Aᴴr‖``, ``‖A‖``, cond(A) and ``‖x‖``.
     """
     source = _read_matrix(A)
+    warn_of_labels(A, b, None, x0, None, 0.0)
     limit = min(source.shape) if maxiter is None else _limit("maxiter", maxiter)
     x, _, outcome = _solve("lsmr", source, b, damp, atol, btol, conlim, limit, show, x0, None)
     istop, itn, normr, normar, norma, conda, normx = outcome[:7]
@@ -110,6 +112,7 @@ def lsqr(
         so it is often far too low, and is no basis for standard errors.
     """
     source = _read_matrix(A)
+    warn_of_labels(A, b, None, x0, None, 0.0)
     var = np.zeros(source.shape[1])
     limit = 2 * var.size if iter_lim is None else _limit("iter_lim", iter_lim)
     x, start, outcome = _solve(

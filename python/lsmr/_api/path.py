@@ -10,13 +10,13 @@ from .._core.native import Array
 from .._core.plan import norm
 from .._input import arrays
 from .._input.dense import to_dense, with_shape
+from .._input.labels import warn_of_labels
 from .._input.linearity import attempt
 from .._input.matrices import Source, make_plan, read_matrix
 from .._input.options import check_options
 from .._input.problems import read_problem, settle
 from .._input.vectors import check_columns
 from .._pickles import Versioned
-from .advice import warn_of_labels
 from .call import run
 from .corner import find_corner
 from .plot import plot_l_curve

@@ -11,6 +11,8 @@ from .._core.codes import Options
 from .._core.native import Array, DType
 from .._core.plan import Entries, Plan
 from .._input.bounds import bounded_options, with_bounds
+from .._input.frames import Labels
+from .._input.labels import from_stored, labels_of, to_stored, warn_if_different, warn_of_labels
 from .._input.linearity import attempt
 from .._input.matrices import (
     Source,
@@ -25,11 +27,11 @@ from .._input.matrices import (
 from .._input.operators import Operator
 from .._input.options import CONLIM, SHORTEST, TOLERANCE, check_options, check_threads
 from .._input.problems import Problem, read_problem, settle
+from .._input.selection import read_columns
 from .._pickles import stamped, unstamped
-from .advice import _labels_of, warn_of_labels
 from .call import solve_problem
 from .results import Result, State
-from .variances import invert, read_columns, read_objective
+from .variances import invert, read_objective
 
 _Outcome = TypeVar("_Outcome")
 
@@ -248,15 +250,24 @@ class Solver:
 
     def __init__(self, A: Any, *, threads: int | None = None, copy: bool = True) -> None:
         self._set_up(A, read_matrix(A), threads, copy)
+        self._labels = labels_of("A", A)
 
     def _set_up(self, A: Any, source: Source, threads: int | None, copy: bool) -> None:
         self._threads, self._copy, self.shape = check_threads(threads), bool(copy), source.shape
         # Without entries of our own, each solve reads the user's object as it then is.
         self._source = copied(source) if copy and isinstance(source, Entries) else None
         self._given = A if self._source is None else None
-        self._labels = _labels_of(A)
         self._plans: dict[DType, Plan] = {}
         self._plan(self._source or source, dtype_of(source))
+
+    def _labels_now(self) -> Labels:
+        """With copy=False, the table may have changed since it was given."""
+        return self._labels if self._given is None else self._labels_after(self._given)
+
+    def _labels_after(self, A: Any) -> Labels:
+        """Those of A. Where it has none, the earlier ones stay."""
+        (rows, columns), old = labels_of("A", A), self._labels
+        return Labels(old.rows if rows is None else rows, old.columns if columns is None else columns)
 
     def _plan(self, source: Source, dtype: DType) -> Plan:
         if isinstance(source, Operator):
@@ -285,7 +296,7 @@ class Solver:
     ) -> Result:
         """Solve for b. It takes every keyword of `lsmr.solve`."""
         settings = check_options(**{"copy": self._copy, **options}, precondition=precondition)
-        warn_of_labels(self._labels, b, weights, x0, center, damp)
+        warn_of_labels(self._labels_now(), b, weights, x0, center, damp)
         return self._run(
             lambda A: read_problem(A, b, damp, x0, center, weights, precondition),
             settings,
@@ -305,7 +316,7 @@ class Solver:
     ) -> Result:
         """Solve for b within bounds. It takes every keyword of `lsmr.solve_bounded`."""
         settings = bounded_options({"copy": self._copy, **options})
-        warn_of_labels(self._labels, b, weights, x0, center, damp)
+        warn_of_labels(self._labels_now(), b, weights, x0, center, damp)
         return self._run(
             lambda A: with_bounds(read_problem(A, b, damp, x0, center, weights, None), bounds),
             settings,
@@ -322,7 +333,8 @@ class Solver:
         Parameters
         ----------
         columns : array_like or slice, optional
-            Positions, a mask, or the labels of a DataFrame's columns. The default is all.
+            Positions, a mask, or the labels of a table's columns. The default is all. Integers
+            that could be either are positions, unless they come in a pandas Index.
         damp, weights
             As for `lsmr.solve`.
 
@@ -353,9 +365,10 @@ class Solver:
         return self._invert(columns, True, damp, weights)
 
     def _invert(self, columns: Any, is_block: bool, damp: Any, weights: Any) -> Array:
+        labels = self._labels_now()
         if columns is not None:
-            columns = read_columns(columns, self.shape[1], self._labels.columns)
-        warn_of_labels(self._labels, None, weights, None, None, damp)
+            columns = read_columns(columns, self.shape[1], labels.columns)
+        warn_of_labels(labels, None, weights, None, None, damp)
         return self._run(
             lambda A: read_objective(A, damp, weights),
             check_options(),
@@ -408,6 +421,8 @@ class Solver:
                 fresh._plan(fresh._source or source, dtype)
             if dtype in fresh._plans:
                 fresh._plans[dtype].inherit(plan)
+        old, fresh._labels = self._labels_now(), self._labels_after(A)
+        warn_if_different("this Solver's columns", old.columns, "A's", fresh._labels.columns)
         vars(self).update(vars(fresh))
 
     def __repr__(self) -> str:
@@ -415,9 +430,11 @@ class Solver:
 
     def __getstate__(self) -> dict[str, Any]:
         A = self._source._asdict() if isinstance(self._source, Entries) else self._given
-        return stamped({"A": A, "threads": self._threads or None, "copy": self._copy})
+        state = {"A": A, "threads": self._threads or None, "copy": self._copy}
+        return stamped({**state, "labels": [to_stored(axis) for axis in self._labels]})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         fields = unstamped(state)
         A = fields.pop("A")
+        self._labels = Labels(*map(from_stored, fields.pop("labels", ())))  # new in version 4
         self._set_up(A, restore_entries(**A) if type(A) is dict else read_matrix(A), **fields)

@@ -16,24 +16,6 @@ from .advice import describe_error
 from .results import AccuracyWarning
 
 
-def read_columns(columns: Any, n: int, labels: Any) -> Array:
-    """Positions, a mask, a slice, or a DataFrame's labels."""
-    if isinstance(columns, slice):
-        return np.arange(n, dtype=np.int64)[columns].copy()
-    chosen = np.atleast_1d(columns)
-    if chosen.dtype.kind in "OU" and labels is not None:
-        for name in (name for name in chosen.tolist() if name not in labels):
-            raise ValueError(f"columns names {name!r}, which is not a column of A")
-        chosen = labels.get_indexer_for(chosen)
-    if chosen.dtype.kind == "b" and chosen.shape == (n,):
-        chosen = np.flatnonzero(chosen)
-    if chosen.ndim != 1 or (chosen.size and chosen.dtype.kind not in "iu"):
-        raise TypeError(f"columns must be a list of integers, a mask of length {n}, or a slice")
-    for j in chosen[(chosen < -n) | (chosen >= n)][:1]:
-        raise ValueError(f"columns has the index {j}, but A has {n} columns")
-    return chosen.astype(np.int64) % max(n, 1)
-
-
 def read_objective(A: Source, damp: Any, weights: Any) -> Problem:
     """Its b is in double precision, and so takes A there too."""
     if weights is not None:

@@ -1,0 +1,129 @@
+"""Which columns of A the argument `columns` selects: by position, by a mask, or by label."""
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from .._core.native import Array
+from .._warnings import warn
+from .dense import to_dense
+from .frames import as_table
+from .labels import as_list, key_of, labels_of, warn_if_different
+
+
+class _Finder:
+    """Looks up the positions of A's columns by their labels."""
+
+    def __init__(self, labels: Any) -> None:
+        self._labels, self._places = labels, dict[Any, list[int]]()
+        for j, label in enumerate([] if labels is None else as_list(labels)):
+            self._places.setdefault(key_of(label), []).append(j)
+
+    def find(self, label: Any) -> list[int]:
+        try:
+            found = self._places.get(key_of(label), [])
+        except TypeError:  # It cannot be hashed, so it is no label.
+            return []
+        if not found and isinstance(label, str) and hasattr(self._labels, "freq"):
+            # pandas lets a string stand for a date.
+            found = [int(j) for j in self._labels.get_indexer_for([label]) if j >= 0]
+        return found
+
+    def positions(self, label: Any) -> list[int]:
+        if not (found := self.find(label)):
+            raise ValueError(f"columns names {label!r}, which is not a column of A")
+        return found
+
+
+def read_columns(columns: Any, n: int, labels: Any) -> Array:
+    """Their positions. `labels` are those of A's n columns, or None."""
+    finder = _Finder(labels)
+    if isinstance(columns, slice):
+        return np.arange(n, dtype=np.int64)[_by_position(columns, finder)].copy()
+    entries = _entries(columns, n)
+    kinds = set(map(type, entries))
+    are_flags = bool(kinds) and kinds <= {bool, np.bool_}
+    are_integers = all(issubclass(kind, Integral) and kind is not bool for kind in kinds)
+    are_labels = labels is not None and all(map(finder.find, entries))
+    are_positions = are_integers and all(-n <= j < n for j in entries)
+
+    if isinstance(columns, tuple) and finder.find(columns):  # one label of a MultiIndex
+        if not are_positions:
+            return _by_label([columns], finder)
+        _warn_of_positions(columns)
+    elif are_labels and _holds_labels(columns):
+        return _by_label(entries, finder)
+    elif are_flags and len(entries) == n:
+        warn_if_different("the columns of A", labels, "columns", labels_of("columns", columns).rows)
+        return np.flatnonzero(entries).astype(np.int64)
+    elif are_labels and are_positions and any(finder.find(j) != [j % n] for j in entries):
+        _warn_of_positions(entries)
+
+    if are_positions:
+        return np.array(entries, np.int64) % max(n, 1)
+    if are_integers and not are_labels:
+        j = next(j for j in entries if not -n <= j < n)
+        besides = "" if labels is None else ", and these are not all labels of columns either"
+        raise ValueError(f"columns has the index {j}, but A has {n} columns{besides}")
+    if labels is None or (not are_labels and (are_flags or kinds & {list, np.ndarray})):
+        raise _wrong_kind(n)
+    return _by_label(entries, finder)
+
+
+def _entries(columns: Any, n: int) -> list[Any]:
+    """NumPy would turn a list of mixed labels into strings, and one of tuples into a matrix."""
+    if isinstance(columns, list | tuple | range):
+        return [e.item() if isinstance(e, np.ndarray) and not e.ndim else e for e in columns]
+    shape = getattr(columns, "shape", ())
+    if len(shape) > 1 or (hasattr(columns, "todense") and shape != (n,)):
+        raise _wrong_kind(n)
+    if hasattr(columns, "todense"):
+        columns = to_dense("columns", columns)
+    if as_table("columns", columns) is not None and hasattr(columns, "tolist"):
+        return as_list(columns)
+    array = np.atleast_1d(columns)
+    return list(array) if array.dtype.kind in "mM" else as_list(array)
+
+
+def _holds_labels(columns: Any) -> bool:
+    """Whether it is a pandas Index or an array of objects, whose integers are not positions."""
+    return hasattr(columns, "get_loc") or str(getattr(columns, "dtype", "")) == "object"
+
+
+def _by_label(entries: list[Any], finder: _Finder) -> Array:
+    found = [finder.positions(label) for label in entries]
+    for label, places in zip(entries, found, strict=True):
+        if len(places) > 1:
+            warn(f"columns names {label!r}, which selects {len(places)} columns of A: {places}")
+            break
+    return np.array([j for places in found for j in places], np.int64)
+
+
+def _by_position(chosen: slice, finder: _Finder) -> slice:
+    """A slice of labels includes its last, as in pandas."""
+    ends = [end for end in (chosen.start, chosen.stop) if end is not None]
+    if all(isinstance(end, Integral) for end in ends):
+        if all(map(finder.find, ends)) and any(finder.find(end) != [end] for end in ends):
+            _warn_of_positions(chosen)
+        return chosen
+    first, last, beyond = (min, max, 1) if (chosen.step or 1) > 0 else (max, min, -1)
+    start = None if chosen.start is None else first(finder.positions(chosen.start))
+    stop = None if chosen.stop is None else last(finder.positions(chosen.stop)) + beyond
+    return slice(start, None if stop == -1 else stop, chosen.step)
+
+
+def _warn_of_positions(chosen: Any) -> None:
+    shown = repr(chosen[:5])[:-1] + ", ...]" if type(chosen) is list and chosen[5:] else chosen
+    warn(
+        f"columns={shown} is taken as positions, but as labels it would select other columns of "
+        "A. To say which you mean, pass a pandas Index: pandas.Index([...]) for labels, or "
+        "A.columns[...] for positions."
+    )
+
+
+def _wrong_kind(n: int) -> TypeError:
+    return TypeError(
+        f"columns must be a list of integers, a mask of length {n}, a slice, or the labels of a "
+        "table's columns"
+    )
