@@ -291,3 +291,65 @@ def test_a_spectrum_of_decays(dtype):
         expected = scipy.optimize.nnls(A.astype(float), b.astype(float), maxiter=10**5)[0]
         right += is_right_or_warns(A, b, expected)
     assert right >= (15 if dtype == "f8" else 3)
+
+
+PLANE, SUMS = [[1, 0], [0, 1], [1, 1]], [1, 2, 3]
+BOUNDED_SOLVES = [
+    lambda bounds: lsmr.solve_bounded(PLANE, SUMS, bounds).x,
+    lambda bounds: lsmr.Solver(PLANE).solve_bounded(SUMS, bounds).x,
+]
+
+
+def within(lower, upper):
+    """By SciPy, which wants each lower bound strictly below its upper."""
+    bounds = np.array(lower) - 1e-12, upper
+    return scipy.optimize.lsq_linear(PLANE, SUMS, bounds, method="bvls").x
+
+
+@pytest.mark.parametrize("solve", BOUNDED_SOLVES)
+@pytest.mark.parametrize(
+    "write",
+    [list, tuple, np.array, iter, lambda pairs: [list(pair) for pair in pairs],
+     lambda pairs: tuple(list(pair) for pair in pairs)],
+)  # fmt: skip
+def test_two_pairs_are_read_as_sides_with_a_warning(solve, write, recwarn):
+    pairs = [(0, None), (0, None)]
+    with pytest.warns(UserWarning, match=r"lower is \[0.0, -inf\].*np.transpose\(pairs\)"):
+        assert_close(solve(write(pairs)), [0, 2.5])
+    assert_close(solve(tuple(np.transpose(pairs))), [1, 2])
+    assert not recwarn
+
+
+@pytest.mark.parametrize("solve", BOUNDED_SOLVES)
+@pytest.mark.parametrize(
+    ("bounds", "lower", "upper"),
+    [
+        (([0, 0], [1, 1]), [0, 0], [1, 1]),
+        (([0, 0.5], [1, 1.5]), [0, 0.5], [1, 1.5]),
+        ((np.array([0, 1]), np.array([0, 1.5])), [0, 1], [0, 1.5]),
+        ([np.array([0, 0.5]), np.array([1, 1.5])], [0, 0.5], [1, 1.5]),
+        (scipy.optimize.Bounds((0, 0.5), (1, 1.5)), [0, 0.5], [1, 1.5]),
+        ([(0, 1), (1, 1.5)], [0, 1], [1, 1.5]),  # The two readings agree.
+        ([(1, 0), (2, 1)], [1, 0], [2, 1]),  # As pairs, these would cross.
+    ],
+)
+def test_sides_that_are_plainly_sides_get_no_warning(solve, bounds, lower, upper, recwarn):
+    assert_close(solve(bounds), within(lower, upper), 1e-6)
+    assert not recwarn
+
+
+@pytest.mark.parametrize(
+    "pairs", [[(0, 1)], [(0, 9), (1, 2)], [(None, 9), (-1, 2)], [(0, 1)] * 3, np.ones((4, 2))]
+)
+def test_pairs_that_cannot_be_sides_are_refused_with_advice(pairs):
+    A, b = np.eye(len(pairs)), np.full(len(pairs), 99)
+    with pytest.raises(ValueError, match=r"tuple\(np.transpose\(pairs\)\)"):
+        lsmr.solve_bounded(A, b, pairs)
+    x = lsmr.solve_bounded(A, b, tuple(np.transpose(pairs))).x
+    assert list(x) == [upper for _, upper in pairs]
+
+
+def test_the_keys_of_a_table_are_not_taken_for_bounds():
+    for bounds in ({0: (2, 3), 1: (2, 3)}, pytest.importorskip("pandas").DataFrame([[2, 3]] * 2)):
+        with pytest.raises(ValueError, match="bounds must be a pair"):
+            lsmr.solve_bounded(PLANE, SUMS, bounds)

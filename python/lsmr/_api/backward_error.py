@@ -57,7 +57,7 @@ def backward_error(
     if x_exact is not None and kind != "e1":
         raise ValueError(f'x_exact is used only by kind="e1", not by {kind!r}')
     given = {"b": b, "x": x} if x_exact is None else {"b": b, "x": x, "x_exact": x_exact}
-    warn_of_labels(A, b, None, None, None, 0.0, x=x, x_exact=x_exact)
+    warn_of_labels(A, b, None, None, None, 0.0, {"x": x, "x_exact": x_exact})
     return attempt(lambda source: _measure(source, kind, given), read_matrix(A))
 
 

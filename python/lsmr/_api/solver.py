@@ -1,7 +1,6 @@
 """The main front door: `solve`, and `Solver` for many solves with one A."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any, Literal, TypeVar
 
 import numpy as np
@@ -10,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._core.codes import Options
 from .._core.native import Array, DType
 from .._core.plan import Entries, Plan
-from .._input.bounds import bounded_options, with_bounds
+from .._input.bounds import Sides, bounded_options, read_bounds, split_bounds, with_bounds
 from .._input.frames import Labels
 from .._input.labels import from_stored, labels_of, to_stored, warn_if_different, warn_of_labels
 from .._input.linearity import attempt
@@ -177,7 +176,7 @@ def solve_bounded(
         As for `solve`.
     bounds : (lower, upper) or scipy.optimize.Bounds
         Each is a number, an array of shape (n,), or None. An infinity or None means no bound.
-        Equal bounds fix an entry.
+        Equal bounds fix an entry. It is not a list with a pair for each entry.
     x0 : array_like, optional
         Where to start. It is moved into the bounds.
     **options
@@ -202,8 +201,8 @@ def solve_bounded(
     >>> result.x.round(6).tolist(), result.active.tolist()
     ([2.5, 0.0], [0, -1])
     """
-    settings, bound = bounded_options(options), partial(with_bounds, bounds=bounds)
-    return _solve_once(A, b, damp, x0, center, weights, None, settings, bound)
+    settings = bounded_options(options)
+    return _solve_once(A, b, damp, x0, center, weights, None, settings, split_bounds(bounds))
 
 
 def _solve_once(
@@ -215,15 +214,16 @@ def _solve_once(
     weights: Any,
     precondition: Any,
     options: Options,
-    bound: Callable[[Problem], Problem] | None = None,
+    sides: Sides | None = None,
 ) -> Result:
     def work(source: Source) -> Result:
         given = read_problem(source, b, damp, x0, center, weights, precondition)
-        problem = settle(bound(given) if bound else given, options)
+        problem = settle(with_bounds(given, bounds) if bounds else given, options)
         return solve_problem(make_plan(problem.A, problem.dtype, options.threads), problem, options)
 
     source = read_matrix(A, "A", weights, b)
-    warn_of_labels(A, b, weights, x0, center, damp)
+    bounds = sides and read_bounds(sides, source)
+    warn_of_labels(A, b, weights, x0, center, damp, sides and sides.by_name())
     return attempt(work, source)
 
 
@@ -315,13 +315,14 @@ class Solver:
         **options: Any,
     ) -> Result:
         """Solve for b within bounds. It takes every keyword of `lsmr.solve_bounded`."""
-        settings = bounded_options({"copy": self._copy, **options})
-        warn_of_labels(self._labels_now(), b, weights, x0, center, damp)
-        return self._run(
-            lambda A: with_bounds(read_problem(A, b, damp, x0, center, weights, None), bounds),
-            settings,
-            solve_problem,
-        )
+        settings, sides = bounded_options({"copy": self._copy, **options}), split_bounds(bounds)
+        warn_of_labels(self._labels_now(), b, weights, x0, center, damp, sides.by_name())
+
+        def read(A: Source) -> Problem:
+            checked = read_bounds(sides, A)
+            return with_bounds(read_problem(A, b, damp, x0, center, weights, None), checked)
+
+        return self._run(read, settings, solve_problem)
 
     def variances(
         self, columns: Any = None, *, damp: ArrayLike = 0.0, weights: ArrayLike | None = None

@@ -1,11 +1,14 @@
 """The bounds of `solve_bounded`, and the keywords that it takes."""
 
-from typing import Any
+from collections.abc import Mapping
+from itertools import islice
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._core.codes import Options
 from .._core.native import Array
+from .._warnings import warn
 from . import arrays
 from .dense import to_dense, with_shape
 from .matrices import Source, dtype_of
@@ -17,6 +20,19 @@ from .vectors import check_vector
 _KEYWORDS = {
     "atol", "btol", "maxiter", "time_limit", "callback", "history", "progress", "threads", "copy",
 }  # fmt: skip
+_LOWER, _UPPER = "the lower side of bounds", "the upper side of bounds"
+_FOR_PAIRS = "If you have a (lower, upper) pair for each unknown, pass tuple(np.transpose(pairs))."
+
+
+class Sides(NamedTuple):
+    """As the user gave them."""
+
+    lower: Any
+    upper: Any
+    container: Any
+
+    def by_name(self) -> dict[str, Any]:
+        return {_LOWER: self.lower, _UPPER: self.upper}
 
 
 def bounded_options(keywords: dict[str, Any]) -> Options:
@@ -25,27 +41,83 @@ def bounded_options(keywords: dict[str, Any]) -> Options:
     return check_options(**keywords)
 
 
-def with_bounds(problem: Problem, bounds: Any) -> Problem:
+def split_bounds(bounds: Any) -> Sides:
+    if hasattr(bounds, "lb"):
+        return Sides(bounds.lb, bounds.ub, bounds)
+    shape = getattr(bounds, "shape", (2,))
+    # A dict or a pandas frame yields its keys, and a frame of Polars or PyArrow its columns.
+    yields_keys = isinstance(bounds, Mapping) or (hasattr(bounds, "iloc") and len(shape) == 2)
+    length = shape[-1:] if hasattr(bounds, "columns") else shape[:1]
+    try:
+        lower, upper = () if yields_keys or length != (2,) else islice(bounds, 3)
+    except (TypeError, ValueError, NotImplementedError):
+        raise ValueError(
+            "bounds must be a pair (lower, upper) of numbers or arrays, or a "
+            f"scipy.optimize.Bounds. {_FOR_PAIRS}"
+        ) from None
+    return Sides(lower, upper, bounds)
+
+
+def read_bounds(sides: Sides, A: Source) -> tuple[Array, Array]:
+    """With two unknowns, a pair of sides looks just like a pair for each unknown."""
+    pairs = _as_pairs(sides, A)
+    try:
+        bounds = _read(sides.lower, sides.upper, A)
+    except ValueError as error:
+        raise error if pairs is None else ValueError(f"{error}. {_FOR_PAIRS}") from None
+    if pairs is not None and _is_doubtful(sides, bounds, pairs):
+        warn(
+            f"bounds is read as (lower, upper), so lower is {bounds[0].tolist()} and upper is "
+            f"{bounds[1].tolist()}. If you mean that, pass two NumPy arrays. {_FOR_PAIRS}"
+        )
+    return bounds
+
+
+def with_bounds(problem: Problem, bounds: tuple[Array, Array]) -> Problem:
     A = problem.A
     if dtype_of(A).kind == "c" or (isinstance(A, Operator) and A._gave_complex):
         raise TypeError("A is complex, but bounds need real data")
     for name in ("b", "x0", "center"):
         if np.iscomplexobj(getattr(problem, name)):
             raise TypeError(f"{name} is complex, but bounds need real data")
+    return problem._replace(bounds=bounds)
+
+
+def _as_pairs(sides: Sides, A: Source) -> tuple[Array, Array] | None:
+    """The bounds that the two sides would give as pairs, if that reading is valid."""
+    both = sides.lower, sides.upper
+    if A.shape[1] != 2 or hasattr(sides.container, "lb"):
+        return None
+    if not all(isinstance(side, list | tuple | np.ndarray) for side in both):
+        return None
     try:
-        first, second = (bounds.lb, bounds.ub) if hasattr(bounds, "lb") else bounds
+        (low0, high0), (low1, high1) = both
+        return _read([low0, low1], [high0, high1], A)
     except (TypeError, ValueError):
-        raise ValueError(
-            "bounds must be a pair (lower, upper) of numbers or arrays, or a scipy.optimize.Bounds"
-        ) from None
-    lower, upper = _side("lower", first, A, -np.inf), _side("upper", second, A, np.inf)
+        return None
+
+
+def _is_doubtful(sides: Sides, bounds: tuple[Array, Array], pairs: tuple[Array, Array]) -> bool:
+    """Whether the two readings differ, and the way of writing does not tell which is meant."""
+    if np.array_equal(bounds, pairs):
+        return False
+    kinds = {type(sides.lower), type(sides.upper)}
+    if isinstance(sides.container, list | tuple) and not kinds & {list, tuple}:
+        return False
+    if isinstance(sides.container, tuple) and tuple not in kinds:
+        # SciPy's least-squares functions write sides so. But few who do mean to fix an entry.
+        return bool((bounds[0] == bounds[1]).any() and not (pairs[0] == pairs[1]).any())
+    return True
+
+
+def _read(lower: Any, upper: Any, A: Source) -> tuple[Array, Array]:
+    lower, upper = _side(_LOWER, lower, A, -np.inf), _side(_UPPER, upper, A, np.inf)
     for j in np.flatnonzero(lower > upper)[:1]:
         raise ValueError(f"bounds cross at index {j}: lower is {lower[j]} and upper is {upper[j]}")
-    return problem._replace(bounds=(lower, upper))
+    return lower, upper
 
 
-def _side(side: str, value: Any, A: Source, unbounded: float) -> Array:
-    name = f"the {side} side of bounds"
+def _side(name: str, value: Any, A: Source, unbounded: float) -> Array:
     is_of_objects = str(getattr(value, "dtype", "")) == "object" and np.ndim(value) == 1
     if isinstance(value, list | tuple) or is_of_objects:
         value = [unbounded if entry is None else entry for entry in value]

@@ -22,13 +22,14 @@ def labels_of(name: str, value: Any) -> Labels:
 
 
 def warn_of_labels(
-    A: Any, b: Any, weights: Any, x0: Any, center: Any, damp: Any, **by_column: Any
+    A: Any, b: Any, weights: Any, x0: Any, center: Any, damp: Any, by_column: dict[str, Any] | None = None
 ) -> None:
     """A may be given by its labels. `by_column` are further arguments with one entry a column."""
     is_plain = type(b) is np.ndarray and weights is x0 is center is None and type(damp) is float
     if is_plain and not by_column:
         return
-    given = {"b": b, "weights": weights, "x0": x0, "center": center, "damp": damp, **by_column}
+    given = {"b": b, "weights": weights, "x0": x0, "center": center, "damp": damp}
+    given |= by_column or {}
     tables = {
         name: labels_of(name, value)
         for name, value in given.items()
