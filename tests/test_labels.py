@@ -76,6 +76,7 @@ def test_what_is_clear(labels, columns, positions):
     [
         ([1, 2, 3], [1], [1], "taken as positions.*pandas.Index"),
         ([1, 2, 3], np.array([1, 2]), [1, 2], "taken as positions"),
+        ([1, 2, 3], pd.Index([0, 1]), [0, 1], "taken as positions"),
         ([2, 1, 0], 0, [0], "taken as positions"),
         ([1, 2, "x"], [1], [1], "taken as positions"),
         ([1, 2, 3], slice(1, 2), [1], "taken as positions"),

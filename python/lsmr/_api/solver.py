@@ -17,7 +17,6 @@ from .._input.matrices import (
     Source,
     copied,
     dtype_of,
-    have_one_pattern,
     make_plan,
     read_matrix,
     read_of_shape,
@@ -25,6 +24,7 @@ from .._input.matrices import (
 )
 from .._input.operators import Operator
 from .._input.options import CONLIM, SHORTEST, TOLERANCE, check_options, check_threads
+from .._input.patterns import have_one_layout, pattern_of, spread_over
 from .._input.problems import Problem, read_problem, settle
 from .._input.selection import read_columns
 from .._pickles import stamped, unstamped
@@ -251,6 +251,8 @@ class Solver:
     def __init__(self, A: Any, *, threads: int | None = None, copy: bool = True) -> None:
         self._set_up(A, read_matrix(A), threads, copy)
         self._labels = labels_of("A", A)
+        # With copy=False, what an update may fill, once a matrix has filled only a part of it.
+        self._pattern: Entries | None = None
 
     def _set_up(self, A: Any, source: Source, threads: int | None, copy: bool) -> None:
         self._threads, self._copy, self.shape = check_threads(threads), bool(copy), source.shape
@@ -403,20 +405,18 @@ class Solver:
         Parameters
         ----------
         A : sparse matrix, array or operator
-            It must store the same entries as the old one. Stored zeros count.
+            It may store any subset of the places that the Solver's first matrix stored. Stored
+            zeros count. An operator can replace only an operator.
 
         Raises
         ------
         ValueError
-            If the shape or the pattern differs, or A is bad. The Solver then stays as it was.
+            If the shape differs, if A stores another place, or if A is bad. The Solver then stays
+            as it was.
         """
         source, fresh = read_of_shape("A", A, self.shape, "this Solver has"), object.__new__(Solver)
+        source, fresh._pattern = self._fit(source)
         fresh._set_up(A, source, self._threads or None, self._copy)
-        if not have_one_pattern(self._source or read_matrix(self._given), source):
-            raise ValueError(
-                "A has another pattern than this Solver's matrix; store zeros to keep the pattern, "
-                "or make a new Solver"
-            )
         for dtype, plan in self._plans.items():
             if dtype == np.promote_types(dtype, dtype_of(source)):
                 fresh._plan(fresh._source or source, dtype)
@@ -426,16 +426,44 @@ class Solver:
         warn_if_different("this Solver's columns", old.columns, "A's", fresh._labels.columns)
         vars(self).update(vars(fresh))
 
+    def _fit(self, A: Source) -> tuple[Source, Entries | None]:
+        """What to solve with after an update, and the pattern to remember."""
+        old = self._source or read_matrix(self._given)
+        if isinstance(A, Operator) or isinstance(old, Operator):
+            if isinstance(A, Operator) and isinstance(old, Operator):
+                return A, None
+            raise ValueError(
+                "A has another pattern than this Solver's, since only one of the two is an "
+                "operator; make a new Solver"
+            )
+        if self._pattern is None and have_one_layout(old, A):
+            return A, None
+        make_plan(A, dtype_of(A), self._threads)  # checks the indices
+        # A borrowed matrix may have grown in place since its pattern was remembered.
+        for pattern in (self._pattern, old):
+            if pattern is not None and (spread := spread_over(pattern, A)) is not None:
+                if self._copy:  # The zeros keep the graph, and so the ordering.
+                    return spread, None
+                return A, pattern if pattern is self._pattern else pattern_of(pattern)
+        raise ValueError(
+            "A stores a place outside this Solver's pattern. Make a new Solver, from a matrix that "
+            "stores every place that may come, if only as a zero."
+        )
+
     def __repr__(self) -> str:
         return f"Solver(shape={self.shape})"
 
     def __getstate__(self) -> dict[str, Any]:
         A = self._source._asdict() if isinstance(self._source, Entries) else self._given
         state = {"A": A, "threads": self._threads or None, "copy": self._copy}
-        return stamped({**state, "labels": [to_stored(axis) for axis in self._labels]})
+        state["labels"] = [to_stored(axis) for axis in self._labels]
+        state["pattern"] = None if self._pattern is None else self._pattern._asdict()
+        return stamped(state)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         fields = unstamped(state)
         A = fields.pop("A")
-        self._labels = Labels(*map(from_stored, fields.pop("labels", ())))  # new in version 4
+        labels, pattern = fields.pop("labels", ()), fields.pop("pattern", None)  # since version 4
+        self._labels = Labels(*map(from_stored, labels))
+        self._pattern = None if pattern is None else Entries(**pattern)
         self._set_up(A, restore_entries(**A) if type(A) is dict else read_matrix(A), **fields)

@@ -71,22 +71,6 @@ def copied(A: Source) -> Source:
     return Entries._make(field.copy() if isinstance(field, np.ndarray) else field for field in A)
 
 
-def have_one_pattern(A: Source, B: Source) -> bool:
-    """Whether they store the same places, in whatever order. Their indices must be in range."""
-    if isinstance(A, Operator) or isinstance(B, Operator):
-        return isinstance(A, Operator) and isinstance(B, Operator)
-    if A.indices is None or B.indices is None:
-        return A.indices is B.indices
-    pairs: Any = (A.by_columns, B.by_columns), (A.starts, B.starts), (A.indices, B.indices)
-    return all(np.array_equal(*pair) for pair in pairs) or np.array_equal(_places(A), _places(B))
-
-
-def _places(A: Any) -> Array:
-    lines = np.repeat(np.arange(A.starts.size - 1), np.diff(A.starts))
-    indices = A.indices[: lines.size]
-    return np.unique(indices + 1j * lines if A.by_columns else lines + 1j * indices)
-
-
 def dtype_of(A: Source) -> DType:
     return arrays.working_dtype("A", A.dtype if isinstance(A, Operator) else A.values.dtype)
 

@@ -57,8 +57,9 @@ def read_columns(columns: Any, n: int, labels: Any) -> Array:
     elif are_flags and len(entries) == n:
         warn_if_different("the columns of A", labels, "columns", labels_of("columns", columns).rows)
         return np.flatnonzero(entries).astype(np.int64)
-    elif are_labels and are_positions and any(finder.find(j) != [j % n] for j in entries):
-        _warn_of_positions(entries)
+    elif are_positions and (are_labels or _holds_labels(columns)):
+        if any(finder.find(j) not in ([], [j % n]) for j in entries):
+            _warn_of_positions(entries)
 
     if are_positions:
         return np.array(entries, np.int64) % max(n, 1)
