@@ -168,7 +168,9 @@ def categorical(kind, values):
 @pytest.mark.parametrize("kind", ["pandas", "pandas on Arrow", "Table", "RecordBatch"])
 def test_categories(entry_point, kind):
     with pytest.warns(UserWarning, match=r"A\['district'\] is categorical.*get_dummies") as caught:
-        assert_close(entry_point(categorical(kind, [7, 12, 7]), B3), truth(np.c_[P, [7, 12, 7]], B3))
+        assert_close(
+            entry_point(categorical(kind, [7, 12, 7]), B3), truth(np.c_[P, [7, 12, 7]], B3)
+        )
     assert len(caught) == 1 and "lsmr/_" not in caught[0].filename
     with pytest.raises(TypeError, match=r"A\['district'\] must hold numbers.*get_dummies"):
         entry_point(categorical(kind, ["a", "b", "a"]), B3)

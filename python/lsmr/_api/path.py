@@ -160,7 +160,9 @@ def solve_path(
             f"damps must be a list of numbers, but has shape {given.shape}; damping by column "
             "changes the bidiagonalisation, so it cannot be shared"
         )
-    values = np.array([arrays.as_size("damps", value) for value in to_dense("damps", given).tolist()])
+    values = np.array(
+        [arrays.as_size("damps", value) for value in to_dense("damps", given).tolist()]
+    )
 
     def work(source: Source) -> DampingPath:
         checked = check_columns("b", b, source, 0)

@@ -76,7 +76,7 @@ def solve(
 
     Parameters
     ----------
-    A : sparse matrix, array or operator, of shape (m, n)
+    A : sparse matrix, array, table or operator, of shape (m, n)
         An operator is any object with ``shape``, and either ``matvec`` and ``rmatvec``, or ``@``
         and ``.H`` or ``.T``. It need be linear only over the reals.
     b : array_like of shape (m,) or (m, k)
@@ -269,7 +269,9 @@ class Solver:
     def _labels_after(self, A: Any) -> Labels:
         """Those of A. Where it has none, the earlier ones stay."""
         (rows, columns), old = labels_of("A", A), self._labels
-        return Labels(old.rows if rows is None else rows, old.columns if columns is None else columns)
+        return Labels(
+            old.rows if rows is None else rows, old.columns if columns is None else columns
+        )
 
     def _plan(self, source: Source, dtype: DType) -> Plan:
         if isinstance(source, Operator):

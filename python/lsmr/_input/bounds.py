@@ -49,7 +49,7 @@ def split_bounds(bounds: Any) -> Sides:
     yields_keys = isinstance(bounds, Mapping) or (hasattr(bounds, "iloc") and len(shape) == 2)
     length = shape[-1:] if hasattr(bounds, "columns") else shape[:1]
     try:
-        lower, upper = () if yields_keys or length != (2,) else islice(bounds, 3)
+        lower, upper = islice([] if yields_keys or length != (2,) else bounds, 3)
     except (TypeError, ValueError, NotImplementedError):
         raise ValueError(
             "bounds must be a pair (lower, upper) of numbers or arrays, or a "

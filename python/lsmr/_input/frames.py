@@ -11,6 +11,10 @@ import numpy as np
 
 from .._core.native import Array
 
+_TABLE_PROTOCOLS = (
+    "__narwhals_dataframe__", "__narwhals_series__", "__arrow_c_stream__", "__dataframe__",
+)  # fmt: skip
+
 
 class Labels(NamedTuple):
     """Each is a pandas Index, a plain sequence, or None."""
@@ -149,7 +153,8 @@ def _from_narwhals(name: str, value: Any) -> Table | None:
     try:
         import narwhals
     except ImportError:
-        if hasattr(value, "__array__") or hasattr(value, "__matmul__"):
+        is_table = any(hasattr(value, protocol) for protocol in _TABLE_PROTOCOLS)
+        if hasattr(value, "__array__") or not is_table:
             return None
         raise TypeError(
             f"{name} is a {type(value).__name__}; to read tables other than those of pandas, "
@@ -160,8 +165,9 @@ def _from_narwhals(name: str, value: Any) -> Table | None:
         return _refuse_lazy(name, value)
     if not isinstance(table, narwhals.DataFrame | narwhals.Series):
         return None
-    if table is value and type(native := table.to_native()) is not type(value):
-        return as_table(name, native) or _from_polars(name, table)
+    native = table.to_native()
+    if table is value and _adapter_for(native.__class__) not in (None, _from_narwhals):
+        return as_table(name, native)  # It knows more, such as pandas' sparse columns.
     return _from_polars(name, table)
 
 

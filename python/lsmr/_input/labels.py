@@ -1,4 +1,4 @@
-"""The labels of tables. lsmr matches rows and columns by position, and warns where they disagree."""
+"""The labels of tables. lsmr goes by position, and warns where the labels disagree with that."""
 
 import pickle
 from collections.abc import Iterable
@@ -22,7 +22,13 @@ def labels_of(name: str, value: Any) -> Labels:
 
 
 def warn_of_labels(
-    A: Any, b: Any, weights: Any, x0: Any, center: Any, damp: Any, by_column: dict[str, Any] | None = None
+    A: Any,
+    b: Any,
+    weights: Any,
+    x0: Any,
+    center: Any,
+    damp: Any,
+    by_column: dict[str, Any] | None = None,
 ) -> None:
     """A may be given by its labels. `by_column` are further arguments with one entry a column."""
     is_plain = type(b) is np.ndarray and weights is x0 is center is None and type(damp) is float

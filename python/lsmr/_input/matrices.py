@@ -25,11 +25,11 @@ def read_matrix(A: Any, name: str = "A", weights: Any = None, b: Any = None) -> 
     """
     if isinstance(A, np.ndarray):
         return _dense(name, A)
-    if hasattr(A.__class__, "asformat"):
-        return _pydata_sparse(name, A) if hasattr(A, "fill_value") else _scipy_sparse(name, A)
     if (table := as_table(name, A)) is not None:
         frame = read_frame(name, table, _weighted_rows(_shape_of(name, table)[0], weights, b))
         return frame if isinstance(frame, Entries) else _dense(name, frame)
+    if hasattr(A, "asformat"):
+        return _pydata_sparse(name, A) if hasattr(A, "fill_value") else _scipy_sparse(name, A)
     if type(A).__name__ == "MatrixLinearOperator" and is_unmodified(A):
         return read_matrix(A.A, name)
     if is_operator(A):

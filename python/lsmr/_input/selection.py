@@ -41,28 +41,26 @@ def read_columns(columns: Any, n: int, labels: Any) -> Array:
     finder = _Finder(labels)
     if isinstance(columns, slice):
         return np.arange(n, dtype=np.int64)[_by_position(columns, finder)].copy()
-    entries = _entries(columns, n)
+    entries, is_index = _entries(columns, n), _is_index(columns)
     kinds = set(map(type, entries))
     are_flags = bool(kinds) and kinds <= {bool, np.bool_}
-    are_integers = all(issubclass(kind, Integral) and kind is not bool for kind in kinds)
-    are_labels = labels is not None and all(map(finder.find, entries))
+    are_integers = bool not in kinds and all(issubclass(kind, Integral) for kind in kinds)
     are_positions = are_integers and all(-n <= j < n for j in entries)
+    are_labels = labels is not None and all(map(finder.find, entries))
+    is_one_label = isinstance(columns, tuple) and bool(finder.find(columns))  # of a MultiIndex
 
-    if isinstance(columns, tuple) and finder.find(columns):  # one label of a MultiIndex
-        if not are_positions:
-            return _by_label([columns], finder)
-        _warn_of_positions(columns)
-    elif are_labels and _holds_labels(columns):
+    if are_labels and is_index:
         return _by_label(entries, finder)
-    elif are_flags and len(entries) == n:
+    if are_positions:
+        are_misplaced = (finder.find(j) not in ([], [j % n]) for j in entries)
+        if is_one_label or ((are_labels or is_index) and any(are_misplaced)):
+            _warn_of_positions(entries)
+        return np.array(entries, np.int64) % max(n, 1)
+    if is_one_label:
+        return _by_label([columns], finder)
+    if are_flags and len(entries) == n:
         warn_if_different("the columns of A", labels, "columns", labels_of("columns", columns).rows)
         return np.flatnonzero(entries).astype(np.int64)
-    elif are_positions and (are_labels or _holds_labels(columns)):
-        if any(finder.find(j) not in ([], [j % n]) for j in entries):
-            _warn_of_positions(entries)
-
-    if are_positions:
-        return np.array(entries, np.int64) % max(n, 1)
     if are_integers and not are_labels:
         j = next(j for j in entries if not -n <= j < n)
         besides = "" if labels is None else ", and these are not all labels of columns either"
@@ -87,8 +85,8 @@ def _entries(columns: Any, n: int) -> list[Any]:
     return list(array) if array.dtype.kind in "mM" else as_list(array)
 
 
-def _holds_labels(columns: Any) -> bool:
-    """Whether it is a pandas Index or an array of objects, whose integers are not positions."""
+def _is_index(columns: Any) -> bool:
+    """Whether it is a pandas Index or an array of objects, whose integers are labels."""
     return hasattr(columns, "get_loc") or str(getattr(columns, "dtype", "")) == "object"
 
 

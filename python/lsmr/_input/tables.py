@@ -164,7 +164,7 @@ def _joined(name: str, table: Table, parts: list[Array]) -> Array:
             arrays.exact(own, part, arrays.working_dtype(own, part.dtype))
         if part.dtype.kind != "b":
             dtypes.add(arrays.working_dtype(name, part.dtype))
-    return np.concatenate(parts or [[]], dtype=np.result_type(*dtypes or [float]))
+    return np.concatenate(parts or [np.empty(0)], dtype=np.result_type(*dtypes or [float]))
 
 
 def _is_nan(number: Any) -> bool:

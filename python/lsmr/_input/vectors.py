@@ -19,7 +19,7 @@ class Argument(NamedTuple):
 
     def read(self, weights: Array | None = None) -> Array:
         """Entries may be missing where the weights are 0."""
-        array = self.value
+        array: Array = self.value
         if type(array) is not np.ndarray:
             needed = None
             if weights is not None:
