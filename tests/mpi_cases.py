@@ -144,6 +144,20 @@ def agreement():
     assert_close(result.x, truth(A, B) * 2 / 5, 1e-6)
 
 
+def labels():
+    import pandas as pd
+
+    X, y = pd.DataFrame(A.toarray())[MINE], pd.Series(B)[MINE]
+    with warnings.catch_warnings(action="error"):
+        assert_close(lsmr.mpi.solve(X, y).x, truth(A, B), 1e-6)
+        assert_close(lsmr.mpi.solve(X if LAST else A[MINE], y).x, truth(A, B), 1e-6)
+    with pytest.warns(UserWarning, match="columns of A and of x0 differ"):
+        lsmr.mpi.solve(X, y, x0=pd.Series(np.ones(50))[::-1])
+    if comm.size > 1:
+        with pytest.warns(UserWarning, match=f"on ranks 0 and {comm.size - 1} differ"):
+            lsmr.mpi.solve(X.iloc[:, ::-1] if LAST else X, y)
+
+
 def failures():
     def failing_after(calls, outcome):
         left = [calls]
