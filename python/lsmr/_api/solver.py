@@ -1,7 +1,6 @@
 """The main front door: `solve`, and `Solver` for many solves with one A."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any, Literal, TypeVar
 
 import numpy as np
@@ -10,26 +9,28 @@ from numpy.typing import ArrayLike
 from .._core.codes import Options
 from .._core.native import Array, DType
 from .._core.plan import Entries, Plan
-from .._input import frames
-from .._input.bounds import bounded_options, with_bounds
+from .._input.bounds import Sides, bounded_options, read_bounds, split_bounds, with_bounds
+from .._input.frames import Labels
+from .._input.labels import from_stored, labels_of, to_stored, warn_if_different, warn_of_labels
 from .._input.linearity import attempt
 from .._input.matrices import (
     Source,
     copied,
     dtype_of,
-    have_one_pattern,
     make_plan,
     read_matrix,
+    read_of_shape,
     restore_entries,
 )
 from .._input.operators import Operator
 from .._input.options import CONLIM, SHORTEST, TOLERANCE, check_options, check_threads
+from .._input.patterns import have_one_layout, pattern_of, spread_over
 from .._input.problems import Problem, read_problem, settle
+from .._input.selection import read_columns
 from .._pickles import stamped, unstamped
-from .advice import warn_of_labels
 from .call import solve_problem
 from .results import Result, State
-from .variances import invert, read_columns, read_objective
+from .variances import invert, read_objective
 
 _Outcome = TypeVar("_Outcome")
 
@@ -75,7 +76,7 @@ def solve(
 
     Parameters
     ----------
-    A : sparse matrix, array or operator, of shape (m, n)
+    A : sparse matrix, array, table or operator, of shape (m, n)
         An operator is any object with ``shape``, and either ``matvec`` and ``rmatvec``, or ``@``
         and ``.H`` or ``.T``. It need be linear only over the reals.
     b : array_like of shape (m,) or (m, k)
@@ -175,7 +176,7 @@ def solve_bounded(
         As for `solve`.
     bounds : (lower, upper) or scipy.optimize.Bounds
         Each is a number, an array of shape (n,), or None. An infinity or None means no bound.
-        Equal bounds fix an entry.
+        Equal bounds fix an entry. It is not a list with a pair for each entry.
     x0 : array_like, optional
         Where to start. It is moved into the bounds.
     **options
@@ -200,8 +201,8 @@ def solve_bounded(
     >>> result.x.round(6).tolist(), result.active.tolist()
     ([2.5, 0.0], [0, -1])
     """
-    settings, bound = bounded_options(options), partial(with_bounds, bounds=bounds)
-    return _solve_once(A, b, damp, x0, center, weights, None, settings, bound)
+    settings = bounded_options(options)
+    return _solve_once(A, b, damp, x0, center, weights, None, settings, split_bounds(bounds))
 
 
 def _solve_once(
@@ -213,15 +214,16 @@ def _solve_once(
     weights: Any,
     precondition: Any,
     options: Options,
-    bound: Callable[[Problem], Problem] | None = None,
+    sides: Sides | None = None,
 ) -> Result:
     def work(source: Source) -> Result:
         given = read_problem(source, b, damp, x0, center, weights, precondition)
-        problem = settle(bound(given) if bound else given, options)
+        problem = settle(with_bounds(given, bounds) if bounds else given, options)
         return solve_problem(make_plan(problem.A, problem.dtype, options.threads), problem, options)
 
-    source = read_matrix(A, "A", weights)
-    warn_of_labels(A, b, weights, x0, center, damp)
+    source = read_matrix(A, "A", weights, b)
+    bounds = sides and read_bounds(sides, source)
+    warn_of_labels(A, b, weights, x0, center, damp, sides and sides.by_name())
     return attempt(work, source)
 
 
@@ -248,15 +250,28 @@ class Solver:
 
     def __init__(self, A: Any, *, threads: int | None = None, copy: bool = True) -> None:
         self._set_up(A, read_matrix(A), threads, copy)
+        self._labels = labels_of("A", A)
+        # With copy=False, what an update may fill, once a matrix has filled only a part of it.
+        self._pattern: Entries | None = None
 
     def _set_up(self, A: Any, source: Source, threads: int | None, copy: bool) -> None:
         self._threads, self._copy, self.shape = check_threads(threads), bool(copy), source.shape
-        self._source = copied(source) if copy else None
-        # What a pickle holds: the user's object, unless there are entries of our own.
-        self._given = None if isinstance(self._source, Entries) else A
-        self._labels = frames.labels_of(A)
+        # Without entries of our own, each solve reads the user's object as it then is.
+        self._source = copied(source) if copy and isinstance(source, Entries) else None
+        self._given = A if self._source is None else None
         self._plans: dict[DType, Plan] = {}
         self._plan(self._source or source, dtype_of(source))
+
+    def _labels_now(self) -> Labels:
+        """With copy=False, the table may have changed since it was given."""
+        return self._labels if self._given is None else self._labels_after(self._given)
+
+    def _labels_after(self, A: Any) -> Labels:
+        """Those of A. Where it has none, the earlier ones stay."""
+        (rows, columns), old = labels_of("A", A), self._labels
+        return Labels(
+            old.rows if rows is None else rows, old.columns if columns is None else columns
+        )
 
     def _plan(self, source: Source, dtype: DType) -> Plan:
         if isinstance(source, Operator):
@@ -285,7 +300,7 @@ class Solver:
     ) -> Result:
         """Solve for b. It takes every keyword of `lsmr.solve`."""
         settings = check_options(**{"copy": self._copy, **options}, precondition=precondition)
-        warn_of_labels(self._labels, b, weights, x0, center, damp)
+        warn_of_labels(self._labels_now(), b, weights, x0, center, damp)
         return self._run(
             lambda A: read_problem(A, b, damp, x0, center, weights, precondition),
             settings,
@@ -304,13 +319,14 @@ class Solver:
         **options: Any,
     ) -> Result:
         """Solve for b within bounds. It takes every keyword of `lsmr.solve_bounded`."""
-        settings = bounded_options({"copy": self._copy, **options})
-        warn_of_labels(self._labels, b, weights, x0, center, damp)
-        return self._run(
-            lambda A: with_bounds(read_problem(A, b, damp, x0, center, weights, None), bounds),
-            settings,
-            solve_problem,
-        )
+        settings, sides = bounded_options({"copy": self._copy, **options}), split_bounds(bounds)
+        warn_of_labels(self._labels_now(), b, weights, x0, center, damp, sides.by_name())
+
+        def read(A: Source) -> Problem:
+            checked = read_bounds(sides, A)
+            return with_bounds(read_problem(A, b, damp, x0, center, weights, None), checked)
+
+        return self._run(read, settings, solve_problem)
 
     def variances(
         self, columns: Any = None, *, damp: ArrayLike = 0.0, weights: ArrayLike | None = None
@@ -322,7 +338,8 @@ class Solver:
         Parameters
         ----------
         columns : array_like or slice, optional
-            Positions, a mask, or the labels of a DataFrame's columns. The default is all.
+            Positions, a mask, or the labels of a table's columns. The default is all. Integers
+            that could be either are positions, unless they come in a pandas Index.
         damp, weights
             As for `lsmr.solve`.
 
@@ -353,9 +370,10 @@ class Solver:
         return self._invert(columns, True, damp, weights)
 
     def _invert(self, columns: Any, is_block: bool, damp: Any, weights: Any) -> Array:
+        labels = self._labels_now()
         if columns is not None:
-            columns = read_columns(columns, self.shape[1], self._labels.columns)
-        warn_of_labels(self._labels, None, weights, None, None, damp)
+            columns = read_columns(columns, self.shape[1], labels.columns)
+        warn_of_labels(labels, None, weights, None, None, damp)
         return self._run(
             lambda A: read_objective(A, damp, weights),
             check_options(),
@@ -389,37 +407,65 @@ class Solver:
         Parameters
         ----------
         A : sparse matrix, array or operator
-            It must store the same entries as the old one. Stored zeros count.
+            It may store any subset of the places that the Solver's first matrix stored. Stored
+            zeros count. An operator can replace only an operator.
 
         Raises
         ------
         ValueError
-            If the shape or the pattern differs, or A is bad. The Solver then stays as it was.
+            If the shape differs, if A stores another place, or if A is bad. The Solver then stays
+            as it was.
         """
-        source, fresh = read_matrix(A), object.__new__(Solver)
-        if source.shape != self.shape:
-            raise ValueError(f"A has shape {source.shape}, but this Solver has shape {self.shape}")
+        source, fresh = read_of_shape("A", A, self.shape, "this Solver has"), object.__new__(Solver)
+        source, fresh._pattern = self._fit(source)
         fresh._set_up(A, source, self._threads or None, self._copy)
-        if not have_one_pattern(self._source or read_matrix(self._given), source):
-            raise ValueError(
-                "A has another pattern than this Solver's matrix; store zeros to keep the pattern, "
-                "or make a new Solver"
-            )
         for dtype, plan in self._plans.items():
             if dtype == np.promote_types(dtype, dtype_of(source)):
                 fresh._plan(fresh._source or source, dtype)
             if dtype in fresh._plans:
                 fresh._plans[dtype].inherit(plan)
+        old, fresh._labels = self._labels_now(), self._labels_after(A)
+        warn_if_different("this Solver's columns", old.columns, "A's", fresh._labels.columns)
         vars(self).update(vars(fresh))
+
+    def _fit(self, A: Source) -> tuple[Source, Entries | None]:
+        """What to solve with after an update, and the pattern to remember."""
+        old = self._source or read_matrix(self._given)
+        if isinstance(A, Operator) or isinstance(old, Operator):
+            if isinstance(A, Operator) and isinstance(old, Operator):
+                return A, None
+            raise ValueError(
+                "A has another pattern than this Solver's, since only one of the two is an "
+                "operator; make a new Solver"
+            )
+        if self._pattern is None and have_one_layout(old, A):
+            return A, None
+        make_plan(A, dtype_of(A), self._threads)  # checks the indices
+        # A borrowed matrix may have grown in place since its pattern was remembered.
+        for pattern in (self._pattern, old):
+            if pattern is not None and (spread := spread_over(pattern, A)) is not None:
+                if self._copy:  # The zeros keep the graph, and so the ordering.
+                    return spread, None
+                return A, pattern if pattern is self._pattern else pattern_of(pattern)
+        raise ValueError(
+            "A stores a place outside this Solver's pattern. Make a new Solver, from a matrix that "
+            "stores every place that may come, if only as a zero."
+        )
 
     def __repr__(self) -> str:
         return f"Solver(shape={self.shape})"
 
     def __getstate__(self) -> dict[str, Any]:
         A = self._source._asdict() if isinstance(self._source, Entries) else self._given
-        return stamped({"A": A, "threads": self._threads or None, "copy": self._copy})
+        state = {"A": A, "threads": self._threads or None, "copy": self._copy}
+        state["labels"] = [to_stored(axis) for axis in self._labels]
+        state["pattern"] = None if self._pattern is None else self._pattern._asdict()
+        return stamped(state)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         fields = unstamped(state)
         A = fields.pop("A")
+        labels, pattern = fields.pop("labels", ()), fields.pop("pattern", None)  # since version 4
+        self._labels = Labels(*map(from_stored, labels))
+        self._pattern = None if pattern is None else Entries(**pattern)
         self._set_up(A, restore_entries(**A) if type(A) is dict else read_matrix(A), **fields)
