@@ -2,11 +2,11 @@
 
 import os
 
-from .native import DType
+from .native import MOST_COLUMNS, DType
 
 NOT_FINITE, OUT_OF_RANGE, NO_MEMORY, BAD_MATRIX, BAD_ARGUMENT = range(-2, -7, -1)
 _PRECONDITION, _BASIS, _INDICES, _STARTS, _BOUNDS, _ANSWER = 7, 8, 9, 10, 11, 100
-_COLUMNS, _INVERSE, _SIZE = 12, 13, 14
+_COLUMNS, _INVERSE, SIZE = 12, 13, 14
 _ARGUMENTS = dict(enumerate(("A", "b", "x0", "center", "weights", "damp"), 1))
 
 _TEXTS = {
@@ -26,7 +26,7 @@ _TEXTS = {
     ),
     (OUT_OF_RANGE, _BOUNDS): "bounds leave no value within the range of {dtype}",
     (BAD_ARGUMENT, _COLUMNS): "A has too many rows and columns for variances: 2**31 or more",
-    (BAD_ARGUMENT, _SIZE): "{A} has too many columns: lsmr takes up to 2**31 - 8",
+    (BAD_ARGUMENT, SIZE): f"{{A}} has too many columns: lsmr takes up to {MOST_COLUMNS:,}",
     (OUT_OF_RANGE, _INVERSE): "the variances are out of the range of float64; rescale A",
     (NO_MEMORY, _INVERSE): (
         "all the variances need the complete Cholesky factor of AᴴA, which does not fit for this "

@@ -43,6 +43,8 @@ GOALS: dict[DType, float] = {
     dtype: core.accuracy_goal_for(np.finfo(dtype).eps) for dtype in ENTRIES
 }
 
+MOST_COLUMNS: int = core.column_limit()
+
 _NULL = np.zeros(1, np.int64)
 
 # What the core has learnt of the load on the machine.

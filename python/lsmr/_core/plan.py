@@ -6,8 +6,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from .faults import exception_for
-from .native import ENTRIES, THROTTLE, Array, DType, Handle
+from .faults import BAD_ARGUMENT, SIZE, exception_for
+from .native import ENTRIES, MOST_COLUMNS, THROTTLE, Array, DType, Handle
 
 _BLOCK_WIDTH = 16
 
@@ -48,7 +48,7 @@ class Plan(Handle):
         word, (m, n) = self.word, A.shape
         if not isinstance(A, Entries):
             self.callbacks, width = A, _BLOCK_WIDTH if A.has_blocks else 1
-            status, blame = core.plan_operator(word, THROTTLE, m, n, width)
+            status, blame = core.plan_operator(word, THROTTLE, m, n, width), 0
         else:
             _, by_columns, values, starts, indices = A
             if indices is None:
@@ -80,6 +80,12 @@ class Plan(Handle):
         if status:
             raise exception_for(status, blame, self.dtype, self.name)
         return y
+
+
+def check_width(name: str, n: int) -> None:
+    """The core would refuse too, but only after vectors of this length had been made."""
+    if n > MOST_COLUMNS:
+        raise exception_for(BAD_ARGUMENT, SIZE, np.dtype(float), name)
 
 
 def norm(name: str, vector: Array) -> float:

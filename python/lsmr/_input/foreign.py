@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._core.native import Array
+from .._core.plan import check_width
 from .operators import Operator, Product, read_product, without_stale_blocks
 
 _METHODS = {
@@ -49,6 +50,7 @@ def _is_library(module: str) -> bool:
 
 def wrap_operator(name: str, A: Any) -> Operator:
     if isinstance(A, Operator):
+        check_width(name, A.shape[1])
         return without_stale_blocks(A)
     has = "matvec" if hasattr(A, "matvec") else "@"
     for attribute in ("shape", "rmatvec") if has == "matvec" else ("shape",):
@@ -63,6 +65,7 @@ def wrap_operator(name: str, A: Any) -> Operator:
     if isinstance(dtype, np.dtype) and dtype.char in "gG":
         dtype = complex if dtype.char == "G" else float
     wrapped = Foreign(A.shape, *products, float if dtype is None else dtype)
+    check_width(name, wrapped.shape[1])
     wrapped.given, wrapped.clinear = A, None if getattr(A, "clinear", True) else False
     m, n = wrapped.shape
     if dtype is None:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._core.native import Array, DType
-from .._core.plan import Entries, Plan, compress
+from .._core.plan import Entries, Plan, check_width, compress
 from . import arrays
 from .dense import nan_fill_error, to_dense, with_shape
 from .foreign import is_operator, is_unmodified, wrap_operator
@@ -120,6 +120,7 @@ def _shape_of(name: str, A: Any) -> tuple[int, int]:
             f"{name} must be a 2-D array, a sparse matrix, or an operator with shape, matvec and "
             f"rmatvec, but has shape {shape}"
         )
+    check_width(name, shape[1])
     return int(shape[0]), int(shape[1])
 
 
