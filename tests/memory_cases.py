@@ -101,7 +101,7 @@ def assert_right(result, expected):
 
 
 def refuse_each_allocation(call):
-    """Alone, and then with all that follow it. Returns how many there were, and how many mattered."""
+    """Alone, and then with all that follow it. Returns their number, and the calls that failed."""
     faulthandler.enable()
     refuse = ctypes.CDLL(None).refuse
     refuse.argtypes, refuse.restype = [ctypes.c_long] * 2, ctypes.c_long
@@ -123,7 +123,11 @@ def refuse_each_allocation(call):
 
 def under_cap(call, spare):
     """The call's outcome with so many bytes of address space to spare."""
-    libc, (_, hard), used = ctypes.CDLL(None), resource.getrlimit(resource.RLIMIT_AS), resident("VmSize")
+    libc, (_, hard), used = (
+        ctypes.CDLL(None),
+        resource.getrlimit(resource.RLIMIT_AS),
+        resident("VmSize"),
+    )
     resource.setrlimit(resource.RLIMIT_AS, (used, hard))
     while libc.malloc(2**15):  # Gaps in the heap would be room beyond the cap.
         pass

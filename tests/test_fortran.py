@@ -1,6 +1,7 @@
 """The core without Python: built, installed, and used as a Fortran programmer would."""
 
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -25,7 +26,8 @@ def build_and_run(tmp_path_factory):
     meson, compiler, _ = map(find_tool, ("meson", "gfortran", "fypp"))
     prefix = tmp_path_factory.mktemp("prefix")
     options = f"--prefix={prefix}", "--libdir=lib", "-Doptimization=0", "-Dfortran_args=-fcheck=all"
-    run(meson, "setup", "build", ROOT, *options, folder=prefix)
+    c_compiler = str(ROOT / "tools/cc_without_openmp.sh")
+    run(meson, "setup", "build", ROOT, *options, folder=prefix, CC=c_compiler)
     run(meson, "install", "-C", "build", folder=prefix)
 
     def build_and_run(source):
@@ -443,3 +445,66 @@ def test_one_thread_is_preferred_if_its_best_iteration_is_faster(build_and_run):
         end program main
     """)
     assert output.split() == ["F", "F", "T"]
+
+
+def test_lengths_beyond_32_bits(build_and_run):
+    """Only the first entries of the long arrays exist, and no others are read."""
+    output = build_and_run("""
+    program long
+      use lsmr_planning
+      implicit none
+      integer(i8), parameter :: lengths(7) = (/ 0_i8, 1_i8, 2_i8**20, 2_i8**20 + 1, 2_i8**31, &
+        2_i8**32, 2_i8**40 + 3 /)
+      integer(i8) :: indices(4) = (/ 0, 1, 0, 1 /)
+      real(dp) :: values(4) = (/ 1, 2, 1, 1 /), b(3, 1) = 0, x(1, 1)
+      type(lsmr_plan_d) :: plan
+      type(lsmr_track) :: outcomes(1)
+      integer :: k
+      external :: lengthened
+
+      do k = 1, size(lengths)
+        call lengthened(lengths(k), indices, values)
+      end do
+      call lsmr_create(plan, 3_i8, 2_i8**32 + 1)
+      call lsmr_solve(plan, b, x, outcomes)
+      print *, outcomes%status
+    end program long
+
+    subroutine lengthened(length, indices, values)
+      use lsmr_planning
+      use lsmr_storage, only: long_size
+      implicit none
+      integer(i8) :: length, indices(length)
+      real(dp) :: values(length), x(2)
+      type(lsmr_plan_d) :: plan
+      type(lsmr_track) :: outcome
+      integer :: status
+
+      print *, long_size(values) - length + abs(long_size(values(::2)) - (length + 1)/2)
+      if (length < 4) return
+      call lsmr_create(plan, (/ 0_i8, 1_i8, 2_i8, 4_i8 /), indices, values, 2_i8, status)
+      if (status == 0) call lsmr_solve(plan, real((/ 1, 2, 4 /), dp), x, outcome)
+      print *, status, x
+      call lsmr_destroy(plan)
+    end subroutine lengthened
+    """)
+    assert list(map(float, output.split())) == pytest.approx([0, 0, *[0, 0, *X3] * 5, -6])
+
+
+@pytest.mark.parametrize(
+    ("statement", "is_refused"),
+    [("x(order) = 0", False), ("x(:3) = (/ x(3), x(2), x(1) /)", False), ("x = x(order)", True),
+     ("call work(n, 2*x)", True)],
+)  # fmt: skip
+def test_a_checked_build_refuses_temporaries_that_grow(tmp_path, statement, is_refused):
+    checked = (ROOT / "meson.build").read_text().partition("get_option('checked')")[2]
+    (tmp_path / "a.f90").write_text(f"""
+    subroutine a(n, order, x)
+      integer :: n, order(n)
+      real :: x(n)
+      {statement}
+    end subroutine a
+    """)
+    command = [find_tool("gfortran"), "-O2", "-c", "a.f90", *re.findall(r"'(-\S+)'", checked)]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert (done.returncode != 0) == ("unbounded" in done.stderr) == is_refused

@@ -72,7 +72,9 @@ def test_only_free_cores_are_taken(tmp_path, others, mount):
 
 @pytest.mark.parametrize("path", ["/proc/cpuinfo", "/proc/stat", "/sys/devices/system/cpu/online"])
 def test_the_load_is_ignored_in_an_lxc_container(tmp_path, path):
-    mounts = f"20 1 0:5 / /proc rw - proc proc rw\n51 20 0:45 {path} {path} rw - fuse.lxcfs lxcfs rw"
+    mounts = (
+        f"20 1 0:5 / /proc rw - proc proc rw\n51 20 0:45 {path} {path} rw - fuse.lxcfs lxcfs rw"
+    )
     assert free_cores(tmp_path, 1000, mounts) == 4096
 
 

@@ -55,7 +55,8 @@ def install_and_solve(
 
 def check_wheels(folder: Path) -> tuple[Path, Path]:
     # build makes the sdist, and then the wheel from the sdist.
-    run(sys.executable, "-m", "build", "--quiet", "--outdir", folder, ROOT, folder=folder)
+    build = sys.executable, "-m", "build", "--quiet", "--outdir", folder, ROOT
+    run(*build, folder=folder, CC=str(ROOT / "tools/cc_without_openmp.sh"))
     (sdist,), (wheel,) = folder.glob("*.tar.gz"), folder.glob("*.whl")
     install_and_solve("the wheel built from the sdist", folder, wheel)
     if sys.platform == "linux":
