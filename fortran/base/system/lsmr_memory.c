@@ -40,7 +40,7 @@ void lsmr_free_memory_(double *bytes) {
 }
 
 void lsmr_open_budget_(void) {
-  int is_alone = open_calls++ == 0;
+  int is_alone = atomic_fetch_add(&open_calls, 1) == 0;
   if (budget != 0 && (is_alone || lsmr_seconds() > budget_set_at + budget_lifetime)) budget = 0;
 }
 
@@ -49,7 +49,7 @@ void lsmr_close_budget_(void) { open_calls--; }
 /* Whether the system has room for `bytes`, with which the library would hold `total`. */
 static int has_room(int64_t bytes, int64_t total) {
   double free_bytes, allowed;
-  if (bytes < small_array || (unchecked -= bytes) >= 0) return 1;
+  if (bytes < small_array || atomic_fetch_sub(&unchecked, bytes) >= bytes) return 1;
   lsmr_free_memory_(&free_bytes);
   if ((allowed = budget) == 0) {
     budget = allowed = (double)(total - bytes) + free_bytes;
@@ -65,7 +65,7 @@ void lsmr_claim_(const double *size, int *granted) {
   double limit = lsmr_environment.memory_limit;
   *granted = *size < 1e15;
   if (!*granted) return;
-  int64_t bytes = (int64_t)*size, total = held += bytes;
+  int64_t bytes = (int64_t)*size, total = atomic_fetch_add(&held, bytes) + bytes;
   *granted = limit >= 0 ? (double)total <= limit : has_room(bytes, total);
   if (!*granted) held -= bytes;
 }
