@@ -75,6 +75,23 @@ def test_limits_nest_and_may_be_ended_by_another_thread(threadpoolctl):
     assert default_threads() == before
 
 
+def test_limits_that_overlap_in_one_thread_end(threadpoolctl):
+    """As those of two coroutines do."""
+    before, blocks = default_threads(), [threadpoolctl.threadpool_limits(1) for _ in range(2)]
+    for block in blocks:
+        block.restore_original_limits()
+    # OpenMP's own limit for this thread is left at 1, so ask in another.
+    with ThreadPoolExecutor(1) as other:
+        assert other.submit(default_threads).result() == before
+
+
+def test_a_limit_ends_with_its_thread(threadpoolctl):
+    before = default_threads()
+    with ThreadPoolExecutor(1, initializer=threadpoolctl.threadpool_limits, initargs=(1,)) as pool:
+        assert pool.submit(default_threads).result() == default_threads() == 1
+    assert default_threads() == before
+
+
 @pytest.mark.skipif(not hasattr(os, "sched_getaffinity"), reason="needs Linux")
 def test_a_runtime_whose_fortran_routines_take_values(tmp_path):
     """Those of Intel and LLVM do. This one has a single place with a single core."""

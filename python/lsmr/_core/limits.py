@@ -1,53 +1,80 @@
 """Lets threadpoolctl limit solves in every thread. OpenMP's own limit is for the caller's alone.
 
 threadpoolctl saves the thread count of every library when a block begins, and sets it again when
-the block ends. With one count for the process, a block that began inside another thread's would
-save that thread's limit, and bring it back for good. So each thread has a limit of its own, the
-latest of them holds for all, and a saved count restores only the limit of the thread that saved it.
+the block ends. A block that began inside another would save that one's limit, and if it ended last,
+would bring the limit back for good. So to set a saved count only ends the limits that its thread
+has set since it was saved. Of the limits that have not ended, the latest holds.
 """
 
 import itertools
 import os
 import threading
+import weakref
 from typing import Any
 
 from .native import core
 
-_Limit = tuple[int, int]  # its place in the order of setting, and the number of threads
-_NONE: _Limit = (-1, 2**31 - 1)
-_limits: dict[int, _Limit] = {}  # by thread
-_order = itertools.count()
+_NO_LIMIT = 2**31 - 1
+_clock = itertools.count()
+_limits: dict[int, list[tuple[int, int]]] = {}  # for each thread: when each was set, and its count
+_local = threading.local()
+
+
+class _Thread:
+    """Stands for a thread, and ends its limits when it ends, or when a fork leaves it behind."""
+
+    def __init__(self) -> None:
+        self.key = key = next(_clock)
+        _limits[key] = []
+        weakref.finalize(self, _forget, key).atexit = False
 
 
 class _SavedCount(int):
-    """The count in force, which remembers who asked for it, and the limit that they had."""
+    """The count in force, which remembers who asked for it and when."""
 
     thread: int
-    limit: _Limit
+    time: int
 
     def __reduce__(self) -> tuple[Any, ...]:
         return int, (int(self),)
 
 
+def _this_thread() -> int:
+    if not hasattr(_local, "thread"):
+        _local.thread = _Thread()
+    return int(_local.thread.key)
+
+
+def _forget(thread: int) -> None:
+    if _limits.pop(thread):
+        _apply_latest()
+
+
+def _apply_latest() -> None:
+    """Another thread may be doing the same. A lock would deadlock a child forked meanwhile."""
+    applied = None
+    while True:
+        lasts = [limit for own in _limits.copy().values() for limit in own[-1:]]
+        latest = max(lasts, default=(0, _NO_LIMIT))
+        if latest == applied:
+            return
+        core.thread_cap(latest[1])
+        applied = latest
+
+
 def _get_count() -> int:
     count = _SavedCount(core.thread_cap(0))
-    count.thread = threading.get_ident()
-    count.limit = _limits.get(count.thread, _NONE)
+    count.thread, count.time = _this_thread(), next(_clock)
     return count
 
 
 def _set_count(count: int) -> None:
-    if not isinstance(count, _SavedCount):
-        _limits[threading.get_ident()] = next(_order), min(max(count, 1), _NONE[1])
-    elif count.limit == _NONE:
-        _limits.pop(count.thread, None)
+    if isinstance(count, _SavedCount):
+        own = _limits.get(count.thread, [])
+        own[:] = [limit for limit in own if limit[0] < count.time]
     else:
-        _limits[count.thread] = count.limit
-    # Another thread may be doing the same. A lock would deadlock a child that is forked meanwhile.
-    applied = None
-    while applied != (latest := max(_limits.copy().values(), default=_NONE)):
-        core.thread_cap(latest[1])
-        applied = latest
+        _limits[_this_thread()].append((next(_clock), min(max(count, 1), _NO_LIMIT)))
+    _apply_latest()
 
 
 def register() -> None:
