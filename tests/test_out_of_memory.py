@@ -4,6 +4,7 @@ import ast
 import platform
 import re
 import sys
+import warnings
 
 import numpy as np
 import pytest
@@ -102,6 +103,20 @@ def test_the_users_limit_holds_for_all_arrays_together(monkeypatch):
     assert core.bytes_held() == held
     monkeypatch.setenv("LSMR_MEMORY_LIMIT", "inf")
     assert len(lsmr.solve_path(A, b, np.arange(12))) == 12
+
+
+@pytest.mark.parametrize("name", ["default", "grid", "panel", "band", "factor"])
+def test_what_only_saves_time_leaves_room_for_the_rest(monkeypatch, name):
+    """So if a call succeeds under one limit, it does under every larger one."""
+    call, fits = calls(10)[name], []
+    for spare in np.geomspace(2e4, 1e7, 50):
+        monkeypatch.setenv("LSMR_MEMORY_LIMIT", f"{core.bytes_held() + spare}")
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                fits.append(call() is not None)
+        except MemoryError:
+            fits.append(False)
+    assert fits == sorted(fits) and fits[-1] and not fits[0]
 
 
 @pytest.mark.parametrize(

@@ -132,6 +132,12 @@ module lsmr_tuning
   integer(i4), parameter :: least_level_part = 8000
   real(dp), parameter :: most_entries_across = 0.05_dp
 
+  ! ---- Memory
+  ! A layout or a preconditioner is built only if this many entries for each row and each column are
+  ! left, for the vectors of the solve and of its checks.
+
+  integer(i8), parameter :: reserve_per_row = 6, reserve_per_column = 12
+
   ! ---- The size of a factor
   ! In multiples of the entries and columns of A, which count as at least `smallest_problem`.
 
