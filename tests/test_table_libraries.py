@@ -204,3 +204,30 @@ def test_no_library_is_imported_for_arrays():
         print(sorted({"narwhals", "pandas", "polars", "pyarrow"} & set(sys.modules)))
     """
     assert run_python(code) == "[]\n"
+
+
+@pytest.mark.parametrize("kind", ["pandas", "polars"])
+def test_the_drop_ins_round_a_table_as_they_do_an_array(kind):
+    columns = {"p": [2**53 + 1, 0, 2**53], "q": [0, 2**54, 2**53]}
+    x = lsmr.lsmr(need(kind).DataFrame(columns), B3)[0]
+    assert_close(x * 2**53, X3)
+
+
+def test_the_index_that_arrow_keeps_is_pointed_out():
+    table = need("pyarrow").table(need("pandas").DataFrame({"p": P}, index=[0, 1, 5]))
+    for A in (table, need("polars").from_arrow(table)):
+        with pytest.warns(UserWarning, match="__index_level_0__.*preserve_index"):
+            assert_close(lsmr.solve(A, B3).x, truth(np.c_[P, [0, 1, 5]], B3))
+
+
+def test_encoded_columns_are_read_as_what_they_stand_for():
+    pd, pl, pa, compute = map(need, ("pandas", "polars", "pyarrow", "pyarrow.compute"))
+    assert_close(lsmr.solve(A3, pd.Series([np.array([entry]) for entry in B3])).x, X3)
+    flags = pa.ExtensionArray.from_storage(pa.bool8(), pa.array([0, 7, 1], pa.int8()))
+    assert_close(lsmr.solve(A3, flags).x, truth(A3, [0, 1, 1]))
+    for b in (
+        compute.run_end_encode(pa.array([2**53 + 1, None, 1])),
+        pl.Series([[2**53 + 1], None, [1]], dtype=pl.Array(pl.Int64, 1)),
+    ):
+        with pytest.raises(ValueError, match="b has integers"):
+            lsmr.solve(A3, b, weights=[1, 0, 1])

@@ -219,6 +219,8 @@ def _read_matrix(A: Any) -> Source:
     """SciPy also takes a vector for a row."""
     try:
         source = read_matrix(A)
+    except arrays.RoundingError:
+        source = read_matrix(A.astype(float) if hasattr(A, "astype") else np.asarray(A, float))
     except (TypeError, ValueError):
         if not (isinstance(A, np.ndarray | list | tuple) or len(getattr(A, "shape", ())) == 1):
             raise

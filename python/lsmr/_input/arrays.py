@@ -19,6 +19,10 @@ REAL_OF: dict[DType, DType] = {
 _WORKING: dict[str, DType] = {"e": FLOAT32, "f": FLOAT32, "F": COMPLEX64, "D": COMPLEX128}
 
 
+class RoundingError(ValueError):
+    """The drop-ins catch it, since SciPy rounds."""
+
+
 def working_dtype(name: str, dtype: DType) -> DType:
     """The narrowest of the four working types that holds dtype. Integers count as float64."""
     if dtype is FLOAT64:
@@ -89,8 +93,8 @@ def has_long_integers(array: Array) -> bool:
     return is_long and bool(array.max() > 2**53 or int(array.min()) < -(2**53))
 
 
-def rounding_error(name: str) -> ValueError:
-    return ValueError(
+def rounding_error(name: str) -> RoundingError:
+    return RoundingError(
         f"{name} has integers that float64 cannot hold; convert it with astype(float) "
         "if the lost digits do not matter"
     )

@@ -86,8 +86,14 @@ def _from_pandas(name: str, table: Any) -> Table:
 
     def whole() -> Array | None:
         dtypes = set(table.dtypes)
-        is_uniform = len(dtypes) == 1 and getattr(dtypes.pop(), "char", "O") != "O"
-        return table.to_numpy() if is_uniform else None
+        codes = {getattr(dtype, "char", "O") for dtype in dtypes}
+        if len(dtypes) == 1 and codes != {"O"}:
+            return np.asarray(table.to_numpy())
+        if "d" not in codes or not codes <= set("?bBhHiIlLqQefd"):
+            return None
+        # pandas converts a block at a time, which is far quicker. It is exact below 2**53.
+        values: Array = table.to_numpy(float)
+        return values if max(values.max(initial=0), -values.min(initial=0)) < 2**53 else None
 
     def columns() -> list[Column]:
         return [_pandas_column(series.array) for _, series in table.items()]
@@ -116,7 +122,8 @@ def _from_polars(name: str, table: Any) -> Table | None:
     if str(table.dtype).startswith("Struct"):
         return _from_polars(name, table.struct.unnest())
     if str(table.dtype).startswith("Array"):  # NumPy reads it as a matrix of one type.
-        return None
+        has_fields = len(table.dtype.shape) == 1 and hasattr(table, "arr")
+        return _from_polars(name, table.arr.to_struct()) if has_fields else None
     return Table(table.shape, Labels(), lambda: [_polars_column(table)])
 
 
@@ -138,6 +145,12 @@ def _from_arrow(name: str, table: Any) -> Table:
 
 def _arrow_column(array: Any) -> Column:
     dtype, rows = array.type, None
+    if hasattr(dtype, "run_end_type"):
+        from pyarrow.compute import run_end_decode
+
+        return _arrow_column(run_end_decode(array))
+    if getattr(dtype, "extension_name", None) == "arrow.bool8":
+        return _arrow_column(array.cast("int8").cast("bool"))
     if hasattr(dtype, "extension_name"):  # Its storage may be integers that stand for dates.
         return Column(np.empty(0, "V"), None, dtype)
     is_categorical = hasattr(dtype, "index_type")

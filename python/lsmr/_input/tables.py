@@ -15,6 +15,8 @@ from .._warnings import warn
 from . import arrays
 from .frames import Column, Table
 
+_STORED_INDEX = "__index_level_0__"  # how Arrow and Parquet keep an index that has no name
+
 
 def read_dense(name: str, table: Table, needed: Array | None) -> Array:
     if (whole := _whole(table)) is not None:
@@ -34,9 +36,12 @@ def read_frame(name: str, frame: Table, needed: Array | None) -> Entries | Array
         return _stacked(name, frame, columns)
     rows, parts = [], []
     for column in columns:
-        keeps_rows = column.rows is not None and (column.fill == 0 or _is_nan(column.fill))
-        rows.append(column.rows if keeps_rows and column.rows is not None else np.arange(m))
-        parts.append(column.values if keeps_rows else _filled(column, m))
+        if column.rows is not None and (column.fill == 0 or _is_nan(column.fill)):
+            rows.append(column.rows)
+            parts.append(column.values)
+        else:
+            rows.append(np.arange(m))
+            parts.append(_filled(column, m))
     starts = np.cumsum([0, *map(len, rows)])
     index = np.int32 if max(starts[-1], m, n) < 2**31 - 1 else np.int64
     values, indices = _joined(name, frame, parts), np.concatenate(rows, dtype=index)
@@ -68,6 +73,12 @@ def _checked_columns(name: str, table: Table, needed: Array | None) -> list[Colu
         columns.append(column)
         if column.is_categorical:
             categorical.append(_column_name(name, table, j))
+    labels = table.labels.columns
+    if isinstance(labels, list) and _STORED_INDEX in labels:
+        warn(
+            f"{name}[{_STORED_INDEX!r}] is the index of a pandas frame, but lsmr takes it for "
+            "data. Drop it, or convert the frame with preserve_index=False."
+        )
     if categorical:
         warn(
             f"{', '.join(categorical)} {'is' if len(categorical) == 1 else 'are'} categorical, but "
@@ -84,13 +95,17 @@ def _numbers(name: str, table: Table, j: int, column: Column) -> Array:
         return values
     name, odd = _column_name(name, table, j), column.dtype
     if values.ndim == 1 and has_numeric_fill and values.dtype.kind == "O":
-        entries = values.tolist()
+        entries = [e.item() if _is_one_entry(e) else e for e in values.tolist()]
         strays = [kind for kind in set(map(type, entries)) if not _is_number(kind)]
         if not strays:
             return _from_objects(name, entries)
         odd = f"{odd} ({strays[0].__name__})"
     hint = "; for categories, use pandas.get_dummies" if column.is_categorical else ""
     raise TypeError(f"{name} must hold numbers, not {odd}{hint}")
+
+
+def _is_one_entry(value: Any) -> bool:
+    return type(value) is np.ndarray and value.size == 1 and value.dtype.kind in "biufc"
 
 
 def _is_number(kind: type) -> bool:
