@@ -209,3 +209,29 @@ def test_a_pickle_with_labels_opens_without_pandas():
         print(round(9 * pickle.loads({stored!r}).variances("q")[0], 6))
     """
     assert run_python(code) == "2.0\n"
+
+
+def with_variances(labels):
+    """A Solver whose column j has the variance j + 1."""
+    return lsmr.Solver(pd.DataFrame(np.diag(np.arange(1, len(labels) + 1) ** -0.5), columns=labels))
+
+
+def test_years_in_a_slice_are_labels(recwarn):
+    solver = with_variances([2000, 2001, 2002, 2003])
+    assert_close(solver.variances(slice(2001, 2002)), [2, 3])
+    assert_close(solver.variances(slice(2002, None)), [3, 4])
+    assert_close(solver.variances(slice(1, 9999)), [2, 3, 4])
+    assert not recwarn
+    with pytest.warns(UserWarning, match="taken as positions"):
+        assert solver.variances(slice(2001, 2010)).size == 0
+
+
+def test_an_index_that_names_no_column_gets_a_warning():
+    with pytest.warns(UserWarning, match="taken as positions"):
+        assert_close(with_variances([10, 20, 30]).variances(pd.Index([0, 1])), [1, 2])
+
+
+def test_the_first_level_of_a_label_selects_its_group(recwarn):
+    solver = with_variances(pd.MultiIndex.from_tuples([("a", 1), ("b", 1), ("a", 2)]))
+    assert_close(solver.variances(["b", "a"]), [2, 1, 3])
+    assert not recwarn

@@ -20,15 +20,28 @@ class _Finder:
         for j, label in enumerate([] if labels is None else as_list(labels)):
             self._places.setdefault(key_of(label), []).append(j)
 
+    @property
+    def has_integers(self) -> bool:
+        return any(isinstance(label, Integral) for label in self._places)
+
     def find(self, label: Any) -> list[int]:
         try:
             found = self._places.get(key_of(label), [])
         except TypeError:  # It cannot be hashed, so it is no label.
             return []
+        if not found and getattr(self._labels, "nlevels", 1) > 1:
+            # The first levels of a MultiIndex stand for all the columns under them.
+            first = label if isinstance(label, tuple) else (label,)
+            found = [
+                j for j, own in enumerate(self._labels) if first and own[: len(first)] == first
+            ]
         if not found and isinstance(label, str) and hasattr(self._labels, "freq"):
             # pandas lets a string stand for a date.
             found = [int(j) for j in self._labels.get_indexer_for([label]) if j >= 0]
         return found
+
+    def is_whole_label(self, label: Any) -> bool:
+        return key_of(label) in self._places
 
     def positions(self, label: Any) -> list[int]:
         if not (found := self.find(label)):
@@ -37,10 +50,14 @@ class _Finder:
 
 
 def read_columns(columns: Any, n: int, labels: Any) -> Array:
-    """Their positions. `labels` are those of A's n columns, or None."""
+    """Their positions. `labels` are those of A's n columns, or None.
+
+    The first reading that fits is taken: the labels in a pandas Index; positions; a tuple as one
+    label; a mask; any other labels.
+    """
     finder = _Finder(labels)
     if isinstance(columns, slice):
-        return np.arange(n, dtype=np.int64)[_by_position(columns, finder)].copy()
+        return np.arange(n, dtype=np.int64)[_by_position(columns, n, finder)].copy()
     entries, is_index = _entries(columns, n), _is_index(columns)
     kinds = set(map(type, entries))
     are_flags = bool(kinds) and kinds <= {bool, np.bool_}
@@ -53,7 +70,9 @@ def read_columns(columns: Any, n: int, labels: Any) -> Array:
         return _by_label(entries, finder)
     if are_positions:
         are_misplaced = (finder.find(j) not in ([], [j % n]) for j in entries)
-        if is_one_label or ((are_labels or is_index) and any(are_misplaced)):
+        # An Index is taken for positions only because some of it names no column.
+        is_lost = is_index and finder.has_integers
+        if is_one_label or is_lost or (are_labels and any(are_misplaced)):
             _warn_of_positions(entries)
         return np.array(entries, np.int64) % max(n, 1)
     if is_one_label:
@@ -93,17 +112,20 @@ def _is_index(columns: Any) -> bool:
 def _by_label(entries: list[Any], finder: _Finder) -> Array:
     found = [finder.positions(label) for label in entries]
     for label, places in zip(entries, found, strict=True):
-        if len(places) > 1:
+        if len(places) > 1 and finder.is_whole_label(label):
             warn(f"columns names {label!r}, which selects {len(places)} columns of A: {places}")
             break
     return np.array([j for places in found for j in places], np.int64)
 
 
-def _by_position(chosen: slice, finder: _Finder) -> slice:
+def _by_position(chosen: slice, n: int, finder: _Finder) -> slice:
     """A slice of labels includes its last, as in pandas."""
     ends = [end for end in (chosen.start, chosen.stop) if end is not None]
-    if all(isinstance(end, Integral) for end in ends):
-        if all(map(finder.find, ends)) and any(finder.find(end) != [end] for end in ends):
+    are_integers = all(isinstance(end, Integral) for end in ends)
+    are_labels = all(map(finder.find, ends))
+    labels_beyond = [end for end in ends if are_integers and abs(end) > n and finder.find(end)]
+    if are_integers and not (are_labels and labels_beyond):
+        if labels_beyond or (are_labels and any(finder.find(end) != [end] for end in ends)):
             _warn_of_positions(chosen)
         return chosen
     first, last, beyond = (min, max, 1) if (chosen.step or 1) > 0 else (max, min, -1)
