@@ -325,9 +325,9 @@ def test_two_pairs_are_read_as_sides_with_a_warning(solve, write, recwarn):
     ("bounds", "lower", "upper"),
     [
         (([0, 0], [1, 1]), [0, 0], [1, 1]),
-        (([0, 0.5], [1, 1.5]), [0, 0.5], [1, 1.5]),
+        (([0, 0.5], [1.5, 1]), [0, 0.5], [1.5, 1]),
         ((np.array([0, 1]), np.array([0, 1.5])), [0, 1], [0, 1.5]),
-        ([np.array([0, 0.5]), np.array([1, 1.5])], [0, 0.5], [1, 1.5]),
+        ([np.zeros(2), np.array([1, 1.5])], [0, 0], [1, 1.5]),
         (scipy.optimize.Bounds((0, 0.5), (1, 1.5)), [0, 0.5], [1, 1.5]),
         ([(0, 1), (1, 1.5)], [0, 1], [1, 1.5]),  # The two readings agree.
         ([(1, 0), (2, 1)], [1, 0], [2, 1]),  # As pairs, these would cross.
@@ -336,6 +336,12 @@ def test_two_pairs_are_read_as_sides_with_a_warning(solve, write, recwarn):
 def test_sides_that_are_plainly_sides_get_no_warning(solve, bounds, lower, upper, recwarn):
     assert_close(solve(bounds), within(lower, upper), 1e-6)
     assert not recwarn
+
+
+@pytest.mark.parametrize("bounds", [([0, 0.5], [1, 1.5]), list(np.array([[0, 0.5], [1, 1.5]]))])
+def test_sides_that_would_do_as_well_as_pairs_get_a_warning(bounds):
+    with pytest.warns(UserWarning, match="is read as"):
+        assert_close(BOUNDED_SOLVES[0](bounds), within([0, 0.5], [1, 1.5]), 1e-6)
 
 
 @pytest.mark.parametrize(

@@ -68,7 +68,7 @@ def read_bounds(sides: Sides, A: Source) -> tuple[Array, Array]:
     if pairs is not None and _is_doubtful(sides, bounds, pairs):
         warn(
             f"bounds is read as (lower, upper), so lower is {bounds[0].tolist()} and upper is "
-            f"{bounds[1].tolist()}. If you mean that, pass two NumPy arrays. {_FOR_PAIRS}"
+            f"{bounds[1].tolist()}. If you mean that, pass a tuple of two arrays. {_FOR_PAIRS}"
         )
     return bounds
 
@@ -102,11 +102,12 @@ def _is_doubtful(sides: Sides, bounds: tuple[Array, Array], pairs: tuple[Array, 
     if np.array_equal(bounds, pairs):
         return False
     kinds = {type(sides.lower), type(sides.upper)}
-    if isinstance(sides.container, list | tuple) and not kinds & {list, tuple}:
+    is_tuple, are_arrays = isinstance(sides.container, tuple), kinds == {np.ndarray}
+    if is_tuple and are_arrays:
         return False
-    if isinstance(sides.container, tuple) and tuple not in kinds:
-        # SciPy's least-squares functions write sides so. But few who do mean to fix an entry.
-        return bool((bounds[0] == bounds[1]).any() and not (pairs[0] == pairs[1]).any())
+    if (is_tuple and tuple not in kinds) or (isinstance(sides.container, list) and are_arrays):
+        # Sides are often written so, as in ([0, 0], [1, 1]), and pairs seldom fix an entry.
+        return not (pairs[0] == pairs[1]).any()
     return True
 
 
