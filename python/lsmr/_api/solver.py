@@ -440,6 +440,10 @@ class Solver:
             )
         if self._pattern is None and have_one_layout(old, A):
             return A, None
+        if A.indices is None:
+            raise ValueError(
+                "A is dense, but this Solver has a sparse pattern; pass scipy.sparse.csr_array(A)"
+            )
         make_plan(A, dtype_of(A), self._threads)  # checks the indices
         # A borrowed matrix may have grown in place since its pattern was remembered.
         for pattern in (self._pattern, old):

@@ -68,6 +68,7 @@ class Handle:
     def __init__(self, free: Any) -> None:
         self.word = word = _NULL.copy()
         self.free = partial(free, word)
+        # Every call makes a handle while it holds the GIL, so no thread is setting a variable.
         if invalid := core.read_environment():
             name, form = _VARIABLES[invalid]
             raise ValueError(f"{name} must be {form}, but is {os.environ.get(name)!r}")
