@@ -96,7 +96,7 @@ def test_what_is_ambiguous_gets_a_warning(labels, columns, positions, text):
     [
         (list("xyz"), ["x", 1], "names 1, which is not a column"),
         (list("xyz"), slice("x", "w"), "names 'w'"),
-        (PAIRS, ["a"], "names 'a'"),
+        (PAIRS, ["z"], "names 'z'"),
         (DAYS, ["never"], "names 'never'"),
         ([1, 2, 3], [0, 3], "index 3, but A has 3 columns"),
     ],

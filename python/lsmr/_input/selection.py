@@ -17,8 +17,13 @@ class _Finder:
 
     def __init__(self, labels: Any) -> None:
         self._labels, self._places = labels, dict[Any, list[int]]()
+        # The first levels of a MultiIndex stand for all the columns under them.
+        self._groups = dict[Any, list[int]]()
         for j, label in enumerate([] if labels is None else as_list(labels)):
             self._places.setdefault(key_of(label), []).append(j)
+            for depth in range(1, len(label) if isinstance(label, tuple) else 0):
+                group = label[:depth] if depth > 1 else key_of(label[0])
+                self._groups.setdefault(group, []).append(j)
 
     @property
     def has_integers(self) -> bool:
@@ -26,15 +31,9 @@ class _Finder:
 
     def find(self, label: Any) -> list[int]:
         try:
-            found = self._places.get(key_of(label), [])
+            found = self._places.get(key_of(label)) or self._groups.get(key_of(label), [])
         except TypeError:  # It cannot be hashed, so it is no label.
             return []
-        if not found and getattr(self._labels, "nlevels", 1) > 1:
-            # The first levels of a MultiIndex stand for all the columns under them.
-            first = label if isinstance(label, tuple) else (label,)
-            found = [
-                j for j, own in enumerate(self._labels) if first and own[: len(first)] == first
-            ]
         if not found and isinstance(label, str) and hasattr(self._labels, "freq"):
             # pandas lets a string stand for a date.
             found = [int(j) for j in self._labels.get_indexer_for([label]) if j >= 0]

@@ -95,7 +95,9 @@ def _numbers(name: str, table: Table, j: int, column: Column) -> Array:
         return values
     name, odd = _column_name(name, table, j), column.dtype
     if values.ndim == 1 and has_numeric_fill and values.dtype.kind == "O":
-        entries = [e.item() if _is_one_entry(e) else e for e in values.tolist()]
+        entries = values.tolist()
+        if str(column.dtype) == "object":  # as when a function that returns arrays is applied
+            entries = [entry.item() if _is_one_entry(entry) else entry for entry in entries]
         strays = [kind for kind in set(map(type, entries)) if not _is_number(kind)]
         if not strays:
             return _from_objects(name, entries)
