@@ -148,12 +148,12 @@ def test_arrays_that_each_fit_are_refused_together():
     """Nothing is written to them, so Linux would grant them all."""
     with open("/proc/meminfo") as lines:
         free = next(1024 * int(line.split()[1]) for line in lines if "MemAvailable" in line)
-    n = 100_000
+    n = int(0.3 * free / (8 * 2000))  # Each array of 2,000 vectors takes 30%.
     code = f"""
     import lsmr, numpy as np, scipy.sparse as sp
     from benchmarks.memory import resident
     try:
-        lsmr.Solver(sp.eye_array({n}, format="csr")).covariance(range({int(0.3 * free / (8 * n))}))
+        lsmr.Solver(sp.eye_array({n}, format="csr")).covariance(range(2000))
     except MemoryError:
         print(resident("VmHWM"))
     """
