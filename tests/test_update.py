@@ -122,3 +122,11 @@ def test_a_subset_keeps_the_structure_of_the_factor():
         assert_close(M @ solver.solve(b, precondition="cholesky").x, b, 1e-6)
         sizes.append(kept_by(solver)[1])
     assert sizes == [sizes[0]] * 3 and sizes[0] > 3 * 3000
+
+
+@pytest.mark.parametrize("copy", [True, False])
+def test_a_dense_solver_takes_a_dense_matrix_again_after_a_sparse_one(copy):
+    solver = lsmr.Solver(A.toarray(), copy=copy)
+    for M in (revalued(1), revalued(2).toarray()):
+        solver.update(M)
+        assert_close(solver.solve(B).x, truth(M, B), 1e-6)

@@ -440,10 +440,6 @@ class Solver:
             )
         if self._pattern is None and have_one_layout(old, A):
             return A, None
-        if A.indices is None:
-            raise ValueError(
-                "A is dense, but this Solver has a sparse pattern; pass scipy.sparse.csr_array(A)"
-            )
         make_plan(A, dtype_of(A), self._threads)  # checks the indices
         # A borrowed matrix may have grown in place since its pattern was remembered.
         for pattern in (self._pattern, old):
@@ -451,6 +447,10 @@ class Solver:
                 if self._copy:  # The zeros keep the graph, and so the ordering.
                     return spread, None
                 return A, pattern if pattern is self._pattern else pattern_of(pattern)
+        if A.indices is None:
+            raise ValueError(
+                "A is dense, but this Solver has a sparse pattern; pass scipy.sparse.csr_array(A)"
+            )
         raise ValueError(
             "A stores a place outside this Solver's pattern. Make a new Solver, from a matrix that "
             "stores every place that may come, if only as a zero."
