@@ -38,8 +38,8 @@ void lsmr_read_environment_(int *invalid) {
   double bytes = limit ? parse_size(limit, 1) : -1;
   int is_off = throttle && (!strcmp(throttle, "0") || !strcasecmp(throttle, "off"));
   int is_on = !throttle || !strcmp(throttle, "1") || !strcasecmp(throttle, "on");
-  if (lsmr_environment.memory_limit != bytes) lsmr_environment.memory_limit = bytes;
-  if (lsmr_environment.throttles == is_off) lsmr_environment.throttles = !is_off;
+  lsmr_environment.memory_limit = bytes;
+  lsmr_environment.throttles = !is_off;
   *invalid = limit && bytes < 0 ? 1 : is_on || is_off ? 0 : 2;
 }
 
