@@ -1,7 +1,7 @@
 /* Keeps account of the memory that the library holds, and refuses what would not fit.
 
    Linux grants memory that it does not have, and kills the process that then uses it. Its count of
-   free memory falls only as pages are first written, so a row of arrays that are allocated together
+   free memory falls only as pages are first written, so several arrays that are allocated together
    would each seem to fit. A call therefore gets a budget, which is what was free when it began, and
    each array counts against that until it is released. */
 #include "lsmr_system.h"
@@ -34,6 +34,7 @@ static void take_least_room(const char *folder, void *least) {
   *(double *)least = fmin(*(double *)least, limit - lsmr_add_fields(folder, "memory.stat", used));
 }
 
+/* Fortran does not call this, but the tests do. */
 void lsmr_free_memory_(double *bytes) {
   *bytes = 1024 * lsmr_read_number(ROOT "/proc", "meminfo", "MemAvailable: %lf", HUGE_VAL);
   lsmr_visit_groups("memory", take_least_room, bytes);

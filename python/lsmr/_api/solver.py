@@ -24,7 +24,7 @@ from .._input.matrices import (
 )
 from .._input.operators import Operator
 from .._input.options import CONLIM, SHORTEST, TOLERANCE, check_options, check_threads
-from .._input.patterns import have_one_layout, pattern_of, spread_over
+from .._input.patterns import are_stored_alike, pattern_of, spread_over
 from .._input.problems import Problem, read_problem, settle
 from .._input.selection import read_columns
 from .._pickles import stamped, unstamped
@@ -251,7 +251,7 @@ class Solver:
     def __init__(self, A: Any, *, threads: int | None = None, copy: bool = True) -> None:
         self._set_up(A, read_matrix(A), threads, copy)
         self._labels = labels_of("A", A)
-        # With copy=False, what an update may fill, once a matrix has filled only a part of it.
+        # With copy=False: the first sparsity pattern, once an update has brought a subset of it.
         self._pattern: Entries | None = None
 
     def _set_up(self, A: Any, source: Source, threads: int | None, copy: bool) -> None:
@@ -417,7 +417,7 @@ class Solver:
             as it was.
         """
         source, fresh = read_of_shape("A", A, self.shape, "this Solver has"), object.__new__(Solver)
-        source, fresh._pattern = self._fit(source)
+        source, fresh._pattern = self._match_pattern(source)
         fresh._set_up(A, source, self._threads or None, self._copy)
         for dtype, plan in self._plans.items():
             if dtype == np.promote_types(dtype, dtype_of(source)):
@@ -428,7 +428,7 @@ class Solver:
         warn_if_different("this Solver's columns", old.columns, "A's", fresh._labels.columns)
         vars(self).update(vars(fresh))
 
-    def _fit(self, A: Source) -> tuple[Source, Entries | None]:
+    def _match_pattern(self, A: Source) -> tuple[Source, Entries | None]:
         """What to solve with after an update, and the pattern to remember."""
         old = self._source or read_matrix(self._given)
         if isinstance(A, Operator) or isinstance(old, Operator):
@@ -438,7 +438,7 @@ class Solver:
                 "A has another pattern than this Solver's, since only one of the two is an "
                 "operator; make a new Solver"
             )
-        if self._pattern is None and have_one_layout(old, A):
+        if self._pattern is None and are_stored_alike(old, A):
             return A, None
         make_plan(A, dtype_of(A), self._threads)  # checks the indices
         # A borrowed matrix may have grown in place since its pattern was remembered.

@@ -2,8 +2,8 @@
 
 threadpoolctl saves the thread count of every library when a block begins, and sets it again when
 the block ends. A block that began inside another would save that one's limit, and if it ended last,
-would bring the limit back for good. So to set a saved count only ends the limits that its thread
-has set since it was saved. Of the limits that have not ended, the latest holds.
+would bring the limit back for good. So we keep a list of limits for each thread, and when a block
+ends we remove those that its thread has set since it began. Of the rest, the latest holds.
 """
 
 import itertools
@@ -51,7 +51,10 @@ def _forget(thread: int) -> None:
 
 
 def _apply_latest() -> None:
-    """Another thread may be doing the same. A lock would deadlock a child forked meanwhile."""
+    """Gives the core the latest limit, and repeats if another thread has changed it meanwhile.
+
+    A lock would be simpler, but a child forked while it was held would wait for ever.
+    """
     applied = None
     while True:
         lasts = [limit for own in _limits.copy().values() for limit in own[-1:]]

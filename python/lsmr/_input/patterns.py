@@ -8,7 +8,7 @@ from . import arrays
 from .matrices import dtype_of
 
 
-def have_one_layout(A: Entries, B: Entries) -> bool:
+def are_stored_alike(A: Entries, B: Entries) -> bool:
     """Whether both are dense, or both store the same places in the same order."""
     if A.indices is None or B.indices is None:
         return A.indices is B.indices
@@ -26,11 +26,11 @@ def pattern_of(A: Entries) -> Entries:
 
 
 def spread_over(pattern: Entries, A: Entries) -> Entries | None:
-    """A in the layout of the pattern, with zeros elsewhere; None if A stores some other place.
+    """A stored as the pattern is, with explicit zeros; None if A has an entry outside it.
 
     The indices of A must have been checked.
     """
-    if have_one_layout(pattern, A):
+    if are_stored_alike(pattern, A):
         return A
     if A.starts is None or A.indices is None:
         return None

@@ -70,8 +70,8 @@ def read_columns(columns: Any, n: int, labels: Any) -> Array:
     if are_positions:
         are_misplaced = (finder.find(j) not in ([], [j % n]) for j in entries)
         # An Index is taken for positions only because some of it names no column.
-        is_lost = is_index and finder.has_integers
-        if is_one_label or is_lost or (are_labels and any(are_misplaced)):
+        has_unknown_label = is_index and finder.has_integers
+        if is_one_label or has_unknown_label or (are_labels and any(are_misplaced)):
             _warn_of_positions(entries)
         return np.array(entries, np.int64) % max(n, 1)
     if is_one_label:
