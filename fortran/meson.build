@@ -34,7 +34,11 @@ endforeach
 system_library = static_library(
   'lsmr_system',
   system_sources,
-  dependencies: [dependency('threads'), meson.get_compiler('c').find_library('m', required: false)],
+  dependencies: [
+    dependency('threads'),
+    dependency('dl'),
+    meson.get_compiler('c').find_library('m', required: false),
+  ],
   pic: true,
 )
 

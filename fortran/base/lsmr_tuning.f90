@@ -102,6 +102,21 @@ module lsmr_tuning
   ! parts, but leave a larger top. In that count a supernode has an overhead of this many entries.
   integer, parameter :: subtrees_per_part = 8, supernode_overhead = 20
 
+  ! ---- Dense blocks
+
+  ! Multiplications from which the BLAS is used: in a whole task, which must repay the first touch
+  ! of its buffers, and in one product, which must repay the call.
+  real(dp), parameter :: least_blas_work = 2.0e7_dp, least_blas_product = 20000
+  ! A dense block of A^H A is summed from this many rows at a time, and the clock is read after
+  ! about this many multiplications. Up to this many entries, each part has its own copy of it.
+  integer(i8), parameter :: gram_rows = 288, copied_gram_entries = 1000000
+  real(dp), parameter :: gram_batch_work = 4.0e7_dp
+  ! In a sparse A, a range of columns gets such a block if a mean row has this many entries there.
+  ! The range is all of them if they are this few. Otherwise it is one in which the columns have at
+  ! least this density on the whole, judging by a sample of the rows.
+  real(dp), parameter :: least_block_entries = 8, block_density = 0.2_dp
+  integer, parameter :: most_block_columns = 2500, block_samples = 200
+
   ! ---- Multigrid
 
   ! Beyond these limits a matrix is too unlike a Laplacian: the number of hubs and, as fractions of
@@ -150,8 +165,6 @@ module lsmr_tuning
   ! A^H A counts as full, which saves the ordering, up to this many columns, or if A has more than
   ! one entry in this many.
   integer(i8), parameter :: always_dense_columns = 40, dense_one_in = 5
-  ! Columns up to which each thread can afford its own copy of a dense A^H A.
-  integer(i8), parameter :: most_copied_columns = 1024
 
   ! ---- The convergence forecast
 
@@ -176,6 +189,7 @@ module lsmr_tuning
   real(dp), parameter :: scaling_column_ns = 3, read_entry_ns = 0.9_dp   ! to apply any P
   real(dp), parameter :: normal_ns = 20000, normal_column_ns = 50, normal_entry_ns = 5
   real(dp), parameter :: normal_product_ns = 3.5_dp   ! and 1 less where rows repeat a pattern
+  real(dp), parameter :: block_product_ns = 0.3_dp   ! the same in a dense block of A^H A
   real(dp), parameter :: reduction_ns = 20000, reduction_column_ns = 30, reduction_edge_ns = 6
   real(dp), parameter :: ordering_scan_ns = 4.5_dp   ! for each list entry that it scans
   real(dp), parameter :: ordering_column_ns = 250, ordering_edge_ns = 15   ! a guess, beforehand

@@ -31,16 +31,23 @@ static const char *value_of(const char *name) {
   return text && *text ? text : NULL;
 }
 
-/* `invalid` gets 1 if LSMR_MEMORY_LIMIT cannot be read, 2 if LSMR_THROTTLE cannot, and else 0.
-   Such a variable counts as not set. */
+/* 1 if the variable is on or not set, 0 if it is off, and otherwise -1. */
+static int read_switch(const char *name) {
+  const char *text = value_of(name);
+  if (!text || !strcmp(text, "1") || !strcasecmp(text, "on")) return 1;
+  return !strcmp(text, "0") || !strcasecmp(text, "off") ? 0 : -1;
+}
+
+/* `invalid` gets 1 if LSMR_MEMORY_LIMIT cannot be read, 2 for LSMR_THROTTLE, 3 for LSMR_BLAS, and
+   else 0. Such a variable counts as not set. */
 void lsmr_read_environment_(int *invalid) {
-  const char *limit = value_of("LSMR_MEMORY_LIMIT"), *throttle = value_of("LSMR_THROTTLE");
+  const char *limit = value_of("LSMR_MEMORY_LIMIT");
   double bytes = limit ? parse_size(limit, 1) : -1;
-  int is_off = throttle && (!strcmp(throttle, "0") || !strcasecmp(throttle, "off"));
-  int is_on = !throttle || !strcmp(throttle, "1") || !strcasecmp(throttle, "on");
+  int throttle = read_switch("LSMR_THROTTLE"), blas = read_switch("LSMR_BLAS");
   lsmr_environment.memory_limit = bytes;
-  lsmr_environment.throttles = !is_off;
-  *invalid = limit && bytes < 0 ? 1 : is_on || is_off ? 0 : 2;
+  lsmr_environment.throttles = throttle != 0;
+  lsmr_environment.uses_blas = blas != 0;
+  *invalid = limit && bytes < 0 ? 1 : throttle < 0 ? 2 : blas < 0 ? 3 : 0;
 }
 
 /* OpenMP too reads its variables only once, when it is loaded. */

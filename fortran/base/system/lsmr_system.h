@@ -23,7 +23,7 @@ void lsmr_visit_groups(const char *controller, void (*visit)(const char *folder,
 /* lsmr_environment.c */
 struct lsmr_environment {
   _Atomic double memory_limit; /* in bytes; negative if it is not set */
-  _Atomic int throttles;
+  _Atomic int throttles, uses_blas;
   int threads_spin;            /* idle threads of OpenMP may never go to sleep */
   size_t thread_stack;         /* in bytes; 0 for the system's default */
 };

@@ -1,5 +1,6 @@
 """Loads the build of the Fortran extension that suits this processor."""
 
+import ctypes
 import os
 from functools import partial
 from importlib import import_module
@@ -56,7 +57,20 @@ if core.new_throttle(THROTTLE):
 _VARIABLES = {
     1: ("LSMR_MEMORY_LIMIT", "a size such as 500M or 8G, or inf"),
     2: ("LSMR_THROTTLE", "on or off"),
+    3: ("LSMR_BLAS", "on or off"),
 }
+
+
+def _lend_blas() -> bool:
+    """Show the core a module of NumPy that is linked to its BLAS. Says if the core can use that."""
+    try:
+        library = ctypes.CDLL(import_module("numpy.linalg._umath_linalg").__file__)
+    except (ImportError, AttributeError, OSError):
+        return False
+    return bool(core.search_blas(library._handle))
+
+
+_has_blas = _lend_blas()
 
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(before=core.release_threads)
@@ -104,7 +118,9 @@ def build_info() -> dict[str, Any]:
     -------
     dict
         ``kernels`` is the instruction set in use, ``available`` lists those that the environment
-        variable ``LSMR_KERNELS`` may name here, and ``openmp`` says whether there are threads.
+        variable ``LSMR_KERNELS`` may name here, ``openmp`` says whether there are threads, and
+        ``blas`` whether NumPy's BLAS can serve for large dense blocks.
     """
     has_openmp = bool(core.thread_limits()[0])
-    return {"kernels": _build, "available": list(_usable_builds), "openmp": has_openmp}
+    builds = list(_usable_builds)
+    return {"kernels": _build, "available": builds, "openmp": has_openmp, "blas": _has_blas}
