@@ -102,6 +102,16 @@ module lsmr_tuning
   ! parts, but leave a larger top. In that count a supernode has an overhead of this many entries.
   integer, parameter :: subtrees_per_part = 8, supernode_overhead = 20
 
+  ! ---- Bands
+
+  ! A^H A is factored without an ordering if the rows of its envelope are this wide on average, or
+  ! this many times as wide as the rows of A, which leaves an ordering little to gain.
+  real(dp), parameter :: widest_envelope = 32, envelope_per_row_length = 1.5_dp
+  ! If each row in a sample spans at most this many columns, the factor costs about as much as the
+  ! shortest of solves. It is then built at once, if it costs no more than these iterations.
+  integer(i8), parameter :: narrow_band = 16, band_iterations = 30
+  integer, parameter :: band_samples = 32
+
   ! ---- Dense blocks
 
   ! Multiplications from which the BLAS is used: in a whole task, which must repay the first touch
@@ -195,6 +205,7 @@ module lsmr_tuning
   real(dp), parameter :: ordering_column_ns = 250, ordering_edge_ns = 15   ! a guess, beforehand
   real(dp), parameter :: factor_ns = 100000, factor_column_ns = 200, factor_edge_ns = 8
   real(dp), parameter :: factor_entry_ns = 8, panel_product_ns = 0.04_dp, solve_entry_ns = 1.5_dp
+  real(dp), parameter :: band_column_ns = 20, band_entry_ns = 4, band_product_ns = 0.3_dp
   ! An incomplete factor has no dense panels. It takes a few shifts, and may not help at all.
   real(dp), parameter :: incomplete_entry_ns = 22, incomplete_product_ns = 2, incomplete_tries = 3
   real(dp), parameter :: multigrid_ns = 200000, multigrid_entry_ns = 50, multigrid_column_ns = 6
