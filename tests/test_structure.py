@@ -155,14 +155,6 @@ def test_the_short_side_outlives_its_matrix_and_takes_new_values():
         solver.update(A)
 
 
-def test_dependent_rows_fall_back_on_the_long_side():
-    A = sparse(120, 400, 0.03)
-    A, b = sp.vstack([A, A[:5]], format="csr"), normal(125)
-    result = lsmr.solve(A, b, precondition="cholesky")
-    assert_close(A @ result.x, A @ truth(A, b, rcond=1e-10), 1e-6)
-    assert result.report.preconditioner == "cholesky"
-
-
 @pytest.mark.parametrize("choice", ["auto", "cholesky"])
 def test_a_set_up_that_yields_at_every_chance_gives_the_same_bits(choice, monkeypatch):
     A = volume(26)

@@ -280,6 +280,10 @@ module lsmr_tuning
   ! In that count, the entries that an iteration visits for each row or column, and besides.
   integer(i8), parameter :: vector_work = 10, iteration_work = 1000
 
+  ! A solve on the short side gives up after this many steps, or after this many times as many in
+  ! all for one b, with those for null vectors.
+  integer(i8), parameter :: short_side_iterations = 300, short_side_allowances = 4
+
   ! ---- Accuracy control
 
   integer, parameter :: most_refinements = 8   ! steps; each that helps at least halves the error
