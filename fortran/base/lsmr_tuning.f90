@@ -107,6 +107,7 @@ module lsmr_tuning
   ! A^H A is factored without an ordering if the rows of its envelope are this wide on average, or
   ! this many times as wide as the rows of A, which leaves an ordering little to gain.
   real(dp), parameter :: widest_envelope = 32, envelope_per_row_length = 1.5_dp
+  real(dp), parameter :: widest_envelope_share = 0.1_dp   ! of n; beyond it, dense blocks are quicker
   ! If each row in a sample spans at most this many columns, the factor costs about as much as the
   ! shortest of solves. It is then built at once, if it costs no more than these iterations.
   integer(i8), parameter :: narrow_band = 16, band_iterations = 30
@@ -241,6 +242,10 @@ module lsmr_tuning
   ! Scaling can lower the condition number by at most the ratio of the largest column norm to the
   ! least. It needs this ratio, and the second if it must also repay a null-vector solve.
   real(dp), parameter :: least_spread = 2, least_spread_for_minimum_norm = 16
+  ! The low-rank preconditioner takes up to this many columns, each this many times as long as the
+  ! longest of the others. It is not tried on fewer columns than the last number.
+  integer, parameter :: most_long_columns = 16, fewest_low_rank_columns = 200
+  real(dp), parameter :: long_column_ratio = 3
   real(dp), parameter :: cheap_factor_iterations = 8   ! a dense factor this cheap is built at once
   ! Iterations before the forecast is trusted where the structure promises a cheap preconditioner,
   ! and where it does not.

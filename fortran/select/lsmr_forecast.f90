@@ -28,6 +28,8 @@ module lsmr_forecast
     real(dp) :: spent = 0, ahead = 0, sure = 0
     real(dp) :: analysed = 0            ! the cost of the analysis so far
     logical :: is_slow = .false.        ! it converges as an ill-conditioned problem does
+    ! The minimum-norm x is wanted, and to go on as now gives it at no further cost.
+    logical :: has_minimum_norm = .false.
     logical :: is_budget = .false.      ! `ahead` is no forecast, but what a set-up may cost
   end type convergence_forecast
 
