@@ -49,6 +49,13 @@ module lsmr_tuning
   real(dp), parameter :: transposing_miss_rate = 0.3_dp
   ! What interleaving v and w must save, in cache misses: per entry of A, and per column and part.
   real(dp), parameter :: interleaving_entry_cost = 0.1_dp, interleaving_column_cost = 1.5_dp
+  ! Rows and columns are renumbered if this share of the entries miss a cache of this many lines, and
+  ! the mean row is no longer than this. Longer rows seldom come from a mesh.
+  real(dp), parameter :: reordering_miss_rate = 0.35_dp
+  integer, parameter :: middle_cache_lines = 8192, longest_reordered_row = 32
+  ! The search for that order avoids columns with more entries than this, and gives up once its
+  ! front has this share of the columns.
+  integer(i4), parameter :: reordering_hub_entries = 200, widest_front_one_in = 12
   ! A dense matrix stored by columns is swept by panels of rows if it has at most this many columns.
   integer(i8), parameter :: most_columns_by_panels = 256
   ! A column is stored dense if this fraction of the sampled rows have it. The copy that this takes
@@ -272,6 +279,7 @@ module lsmr_tuning
   ! turned. It is built after nearly half as many, which bounds the loss if the solve then ends.
   integer(i8), parameter :: short_row_repayment = 6, long_row_repayment = 12
   integer(i8), parameter :: transpose_repayment = 4, short_row_entries = 8   ! in the mean
+  integer(i8), parameter :: reordering_repayment = 30   ! the same, if A may be renumbered
   integer(i8), parameter :: layout_maxiter = 25, transpose_maxiter = 8   ! fewer could not repay it
   integer(i8), parameter :: longest_cached_column = 30000   ! entries of a dense A
   ! Passing an entry of v and of w between cores costs as much as sweeping this many of A. Longer
