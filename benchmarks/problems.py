@@ -21,6 +21,32 @@ class Problem(NamedTuple):
     b: NDArray[Any]
 
 
+class Case(NamedTuple):
+    """Minimise ‖b − Ax‖² + ‖damp·x‖², where `damp` is one number or one for each column."""
+
+    A: Any
+    b: NDArray[Any]
+    damp: Any = 0.0
+
+
+def compact(A: Any) -> sp.csr_array:
+    """Canonical CSR with 32-bit indices, which every solver takes without converting it."""
+    A = sp.csr_array(A)
+    A.sum_duplicates()
+    return sp.csr_array((A.data, A.indices.astype(np.int32), A.indptr.astype(np.int32)), A.shape)
+
+
+def dummies(*factors: Any) -> sp.csr_array:
+    """A column for each level that occurs in each factor."""
+    columns = [np.unique(factor, return_inverse=True)[1] for factor in factors]
+    return compact(sp.hstack([sp.eye_array(c.max() + 1, format="csr")[c] for c in columns]))
+
+
+def incidence(tails: Any, heads: Any, nodes: int) -> sp.csr_array:
+    """A row for each edge, with −1 at its tail and 1 at its head."""
+    return compact(_from_columns(np.c_[tails, heads], np.tile([-1.0, 1.0], len(tails)), nodes))
+
+
 def random_b(A: Any) -> NDArray[Any]:
     return np.random.default_rng(0).standard_normal(A.shape[0]).astype(A.dtype)
 
