@@ -11,7 +11,16 @@ from threadpoolctl import ThreadpoolController
 import lsmr
 import lsmr._core.native
 
-from . import accuracy, answers, bounded, chart, differential, features, speed
+from . import (
+    accuracy,
+    answers,
+    bounded,
+    chart,
+    differential,
+    features,
+    growth,
+    speed,
+)
 from .harness import describe_machine
 from .problems import DEFAULT_DATA
 
@@ -22,12 +31,13 @@ SUITES = {
         speed.forms,
         speed.scaling, speed.busy, features.precondition, features.blocks, features.path,
         features.reorthogonalize, features.mpi, accuracy.accuracy, accuracy.applied,
-        differential.differential, answers.answers, answers.growth, bounded.bounded,
-        bounded.variances,
+        differential.differential, answers.answers, answers.held_out, answers.choices,
+        growth.growth, bounded.bounded, bounded.variances,
     )
 }  # fmt: skip
 NEEDS_NO_DATA = {
     "large", "short", "operators", "composed", "single", "scaling", "mpi", "growth", "differential",
+    "answers", "held_out", "choices",
 }  # fmt: skip
 
 
@@ -42,7 +52,8 @@ def parse() -> argparse.Namespace:
     parser.add_argument("suites", nargs="*", help='suites, or "all"; by default paper and large')
     parser.add_argument("--data", type=Path, default=DEFAULT_DATA, help="has lpnetlib/ and large/")
     parser.add_argument("--folder", type=Path, help="solve the .npz and .mat files in this folder")
-    parser.add_argument("--only", default="", help="large problems whose name contains this")
+    parser.add_argument("--only", default="", help="the problems whose name contains this")
+    parser.add_argument("--limit", type=float, default=20.0, help="seconds before we have lost")
     parser.add_argument("--rounds", type=int, default=2, help="the fewest repeats of a timing")
     parser.add_argument("--out", type=Path, default=Path(__file__).with_name("results"))
     options = parser.parse_args()

@@ -15,11 +15,12 @@ import lsmr
 from .problems import Problem
 
 # With these, only maxiter and the machine's precision end a solve.
-UNENDING = {"atol": 0.0, "btol": 0.0, "conlim": 0.0}
+UNENDING: dict[str, Any] = {"atol": 0.0, "btol": 0.0, "conlim": 0.0}
 PAPER = {"atol": 1e-8, "btol": 1e-8, "maxiter": 100_000}
 
 # Seconds. Cold caches make no difference to a call that takes longer.
 _LONGEST_BURST = 0.1
+_BLAS_OVERRIDES = {"OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"}
 
 
 class Timed(NamedTuple):
@@ -33,6 +34,7 @@ class Table(NamedTuple):
     title: str
     header: Sequence[str]
     rows: list[Sequence[Any]]
+    note: str = ""
 
     def markdown(self) -> str:
         def cell(value: Any) -> str:
@@ -42,7 +44,7 @@ class Table(NamedTuple):
 
         lines = [self.header, ["---"] * len(self.header), *self.rows]
         body = "\n".join("| " + " | ".join(map(cell, line)) + " |" for line in lines)
-        return f"## {self.title}\n\n{body}\n"
+        return f"## {self.title}\n\n{body}\n" + (f"\n{self.note}\n" if self.note else "")
 
 
 def _wait_for_idle_threads() -> None:
@@ -108,6 +110,18 @@ def check_residual(problem: Problem, x: Any, trusted: Any, slack: float = 0.02) 
     ours, theirs = (np.linalg.norm(problem.b - problem.A @ y) for y in (x, trusted))
     if not ours <= (1 + slack) * theirs + 1e-4 * slack * np.linalg.norm(problem.b):
         raise AssertionError(f"{problem.name}: residual {ours:g}, but SciPy reaches {theirs:g}")
+
+
+def describe_blas() -> str:
+    """Each BLAS that is loaded, with the kernel that it has chosen."""
+    from threadpoolctl import threadpool_info
+
+    return "; ".join(
+        f"{pool['prefix']} {pool['version']}, {pool.get('architecture', 'unreported')} kernel, "
+        f"{pool['num_threads']} threads"
+        for pool in sorted(threadpool_info(), key=lambda pool: pool["filepath"])
+        if pool["user_api"] == "blas"
+    ) + "".join(f"; {name} is set, and may slow it" for name in _BLAS_OVERRIDES & set(os.environ))
 
 
 def describe_machine(threads: int) -> str:

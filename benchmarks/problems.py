@@ -1,9 +1,9 @@
 """Test problems: read from a folder, or generated."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial, reduce
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import scipy.io
@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 from examples.tomography import projector
 
 DEFAULT_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+_Source = TypeVar("_Source")
 
 
 class Problem(NamedTuple):
@@ -27,6 +29,10 @@ class Case(NamedTuple):
     A: Any
     b: NDArray[Any]
     damp: Any = 0.0
+
+    @property
+    def is_underdetermined(self) -> bool:
+        return self.A.shape[0] < self.A.shape[1] and not np.any(self.damp)
 
 
 def compact(A: Any) -> sp.csr_array:
@@ -86,6 +92,20 @@ def load_folder(folder: Path) -> Iterator[Problem]:
 def published_damp(path: Path) -> float:
     with np.load(path) as file:
         return float(file.get("damp", 0.0))
+
+
+def _load_case(path: Path) -> Case:
+    _, A, b = load(path)
+    return Case(compact(A), b, published_damp(path))
+
+
+def load_cases(folder: Path) -> dict[str, Callable[[], Case]]:
+    """A loader for each .npz file, by name."""
+    return {path.stem: partial(_load_case, path) for path in sorted(folder.glob("*.npz"))}
+
+
+def selected(sources: Mapping[str, _Source], only: str) -> list[tuple[str, _Source]]:
+    return [(name, source) for name, source in sources.items() if only in name]
 
 
 def _reciprocal(norms: NDArray[Any]) -> NDArray[Any]:
