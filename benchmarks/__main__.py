@@ -19,6 +19,7 @@ from . import (
     differential,
     features,
     growth,
+    singular,
     speed,
 )
 from .harness import describe_machine
@@ -32,12 +33,12 @@ SUITES = {
         speed.scaling, speed.busy, features.precondition, features.blocks, features.path,
         features.reorthogonalize, features.mpi, accuracy.accuracy, accuracy.applied,
         differential.differential, answers.answers, answers.held_out, answers.choices,
-        growth.growth, bounded.bounded, bounded.variances,
+        singular.singular, growth.growth, bounded.bounded, bounded.variances,
     )
 }  # fmt: skip
 NEEDS_NO_DATA = {
     "large", "short", "operators", "composed", "single", "scaling", "mpi", "growth", "differential",
-    "answers", "held_out", "choices",
+    "answers", "held_out", "choices", "singular",
 }  # fmt: skip
 
 
