@@ -19,6 +19,7 @@ from . import (
     differential,
     features,
     growth,
+    locality,
     singular,
     speed,
 )
@@ -33,12 +34,12 @@ SUITES = {
         speed.scaling, speed.busy, features.precondition, features.blocks, features.path,
         features.reorthogonalize, features.mpi, accuracy.accuracy, accuracy.applied,
         differential.differential, answers.answers, answers.held_out, answers.choices,
-        singular.singular, growth.growth, bounded.bounded, bounded.variances,
+        singular.singular, locality.locality, growth.growth, bounded.bounded, bounded.variances,
     )
 }  # fmt: skip
 NEEDS_NO_DATA = {
     "large", "short", "operators", "composed", "single", "scaling", "mpi", "growth", "differential",
-    "answers", "held_out", "choices", "singular",
+    "answers", "held_out", "choices", "singular", "locality",
 }  # fmt: skip
 
 

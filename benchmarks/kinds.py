@@ -115,10 +115,15 @@ def natural_mesh(size: float = 1) -> Case:
     return Case(A, np.random.default_rng(8).standard_normal(A.shape[0]))
 
 
+def random_orders(shape: tuple[int, int]) -> list[Any]:
+    """Of the rows and of the columns."""
+    random = np.random.default_rng(9)
+    return [random.permutation(n) for n in shape]
+
+
 def renumbered(case: Case) -> Case:
     """The same problem, with its rows and its columns in random order. `damp` must be a scalar."""
-    random = np.random.default_rng(9)
-    rows, columns = map(random.permutation, case.A.shape)
+    rows, columns = random_orders(case.A.shape)
     return Case(compact(case.A[rows][:, columns]), case.b[rows], case.damp)
 
 
