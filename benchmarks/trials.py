@@ -2,6 +2,7 @@
 
 A rival may run for hours or exhaust the memory, so each trial is a process that can be ended.
 The findings are kept in the results folder, and are found again if the problem or a rival changes.
+On a busy machine a threaded rival can be put out wrongly: delete the folder `trials` to try again.
 """
 
 import functools
@@ -195,7 +196,11 @@ def _edition() -> str:
 
 def truth_of(name: str, case: Case, out: Path) -> Any:
     """An x* that is good enough to measure `goal.distance` from."""
-    return truths.remembered(out / "truths" / f"{_stem(name, case)}.npz", lambda: _agreed(case)).x
+    (m, n), file = case.A.shape, out / "truths" / f"{_stem(name, case)}.npz"
+    # The SVD also serves where A is too ill-conditioned for the normal equations to agree.
+    if n <= min(m, 1000) and m * n <= 5e7 and not np.any(case.damp):
+        return truths.remembered(file, lambda: truths.by_svd(case.A, case.b)).x
+    return truths.remembered(file, lambda: _agreed(case)).x
 
 
 def entries_of(name: str, case: Case, truth: Any, out: Path) -> dict[str, Entry]:
