@@ -23,19 +23,19 @@ _MOST_GROWTH = 30
 
 def _overrun(case: Case) -> float:
     """The longest wait beyond a time limit. Ctrl-C is seen at the same moments."""
-    return max(
+    waits = [
         attempts.attempt(case, limit, precondition=choice).seconds - limit
         for choice in ("auto", "cholesky")
         for limit in (0.02, 0.1, 0.2, 0.3, 0.4, 0.5, 0.7)
-    )
+    ]
+    return max(0.0, *waits)
 
 
 def _measured(case: Case, limit: float, rounds: int, choice: str) -> tuple[float, int, Any]:
-    """Seconds, bytes and the outcome. The call that measures the memory is not one of the timed."""
+    """Seconds, bytes and the outcome. Memory comes last, when the threads have been started."""
     call = attempts.contender(case, limit, precondition=choice)
-    peak = peak_of(call)
     seconds, outcome = race({"": call}, rounds)[""]
-    return seconds, peak, outcome
+    return seconds, 0 if outcome.timed_out else peak_of(call), outcome
 
 
 def _row(
@@ -48,7 +48,7 @@ def _row(
     large_seconds, large_peak, outcome = _measured(large, limit, options.rounds, choice)
     return [
         name, large.A.size, large_seconds, large_seconds / seconds,
-        large_peak / peak if peak else None, _overrun(large), attempts.remark(outcome, limit),
+        large_peak / peak if peak and large_peak else None, _overrun(large), attempts.remark(outcome, limit),
     ]  # fmt: skip
 
 
@@ -63,5 +63,6 @@ def growth(options: argparse.Namespace) -> Iterator[Table]:
         for name, generate in selected(generators, options.only):
             rows.append(_row(name, generate, choice, options))
             print(*rows[-1], flush=True)
-        note = "Where a call met its time limit, the growth shown is a lower bound."
-        yield Table(f"Ten times the size: {title}", header, list(rows), note)
+        note = "Where a call met its time limit, the growth in time is a lower bound."
+        if rows:
+            yield Table(f"Ten times the size: {title}", header, list(rows), note)
