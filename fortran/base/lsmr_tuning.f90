@@ -144,6 +144,7 @@ module lsmr_tuning
   ! A categorical variable is paired with others if it has this many levels. A matrix has no such
   ! variables if its columns fall into more than this many ranges, of dummies or of one covariate.
   integer(i4), parameter :: least_levels = 64, most_small_ranges = 200
+  real(dp), parameter :: most_schur_growth = 10   ! of the edges, when the largest is eliminated
   ! A graph of this many vertices is renumbered if more than this share of its edges lead far away.
   integer(i4), parameter :: least_reordered_vertices = 10000, near_vertices = 64
   real(dp), parameter :: most_far_edges = 0.7_dp
@@ -229,7 +230,7 @@ module lsmr_tuning
   ! Iterations that are usual with a complete factor, and with multigrid. With a sketch of s rows,
   ! each gains a factor sqrt(s / n), so they are `sketch_iterations` over log(s / n).
   real(dp), parameter :: factor_iterations = 5, multigrid_iterations = 14, sketch_iterations = 35
-  real(dp), parameter :: paired_multigrid_iterations = 28   ! with a cycle for each pair of variables
+  real(dp), parameter :: paired_multigrid_iterations = 24   ! with a cycle for each pair of variables
   ! k row blocks leave no singular value of A P below 1 / sqrt(k), whatever their signs. A sketch
   ! with fewer rows for each column converges too slowly.
   integer, parameter :: most_row_blocks = 16, least_sketch_rows = 8
