@@ -48,7 +48,8 @@ def _row(
     large_seconds, large_peak, outcome = _measured(large, limit, options.rounds, choice)
     return [
         name, large.A.size, large_seconds, large_seconds / seconds,
-        large_peak / peak if peak and large_peak else None, _overrun(large), attempts.remark(outcome, limit),
+        large_peak / peak if peak and large_peak else None, _overrun(large),
+        attempts.remark(outcome, limit),
     ]  # fmt: skip
 
 
