@@ -35,6 +35,9 @@ def calls(size=1, **options):
     panel = sp.hstack([dummies(row // 50), dummies(row * 7 % 13), normal((m, 3))], format="csr")
     chain = sp.diags_array([1.0, -2, 1], offsets=[0, 1, 2], shape=(n, n + 2), format="csr")
     smooth = sp.vstack([1000 * chain, sp.eye_array(n + 2)], format="csr")
+    repeated = sp.vstack([A[: 3 * n].T, A[: 3 * n, :2].T], format="csr")
+    with_intercept = sp.hstack([dummies(row // 3), dummies(row * 7 % 499), np.ones((m, 1))], "csr")
+    covariates = sp.hstack([dummies(row // 4), normal((m, 10))], format="csr")
     operator, first_ten = as_operator(A, blocks=True), range(10)
 
     def solve(A, b, **keywords):
@@ -57,6 +60,12 @@ def calls(size=1, **options):
         "mixed": solve(A.astype("f"), b, damp=0.1, copy=False),
         "block": solve(A, B, damp=0.5, x0=B[:n], history=True),
         "wide": solve(A[: 3 * n].T, b[:n]),
+        "dependent rows": solve(repeated, b[: n + 2], weights=weights[: n + 2]),
+        "damped wide": solve(
+            A[: 3 * n].T, b[:n], damp=weights[: 3 * n], weights=weights[:n], precondition="cholesky"
+        ),
+        "long columns": solve(with_intercept, b),
+        "dense block": solve(covariates, b, precondition="cholesky"),
         "operator": solve(operator, B, damp=0.1),
         "basis": solve(A, b, damp=0.1, reorthogonalize="both"),
         "factor": solve(A, b, precondition="cholesky", weights=weights),

@@ -56,8 +56,16 @@ def design(model, form="csr", dtype=float):
 
 
 def assert_dummies_saved_work(result, A, b, **options):
-    """Twice A is the same problem to the bit, but no entry is 1, so no dummies are seen."""
-    assert result.report.products < 0.9 * lsmr.solve(2 * A, 2 * b, **options).report.products
+    """Twice A is the same problem to the bit, but no entry is 1, so no dummies are seen.
+
+    Products do not count the work of a factor. So if the result needed none, it may not have one.
+    """
+    check = lsmr._api.solver.check_options
+    fill = {} if "cholesky" in result.report.preconditioner else {"fill": 0.0}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(lsmr._api.solver, "check_options", lambda **k: check(**k)._replace(**fill))
+        unseen = lsmr.solve(2 * A, 2 * b, **options)
+    assert result.report.products < 0.9 * unseen.report.products
 
 
 @pytest.mark.parametrize("model", MODELS)

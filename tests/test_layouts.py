@@ -71,6 +71,23 @@ def test_layouts(dtype, values, pattern):
         assert_close(solver.solve(b, maxiter=3, threads=3, **options).x, expected, tolerance)
 
 
+@every_dtype
+@pytest.mark.parametrize("form", ["csr", "csc"])
+@pytest.mark.parametrize("with_dense_column", [False, True])
+def test_meshes_numbered_at_random(dtype, form, with_dense_column):
+    """Too large for the cache, so the layout renumbers them. Some rows and columns are empty."""
+    meshes = [problems.differences(side, 2) for side in (500, 30)]
+    A = sp.block_diag([*meshes, sp.csr_array((3, 2))], format="csr", dtype=dtype)
+    if with_dense_column:
+        A = sp.hstack([A, normal((A.shape[0], 1), dtype) / 500], format="csr")
+    random = np.random.default_rng(0)
+    A = A[random.permutation(A.shape[0])][:, random.permutation(A.shape[1])].asformat(form)
+    b, root = normal(A.shape[0], dtype, 3), 0.5 + abs(normal(A.shape[0]))
+    expected = lsmr.reference.lsmr(A * root[:, None], root * b, maxiter=4)[0]
+    result = lsmr.Solver(A).solve(b, maxiter=4, threads=3, weights=root**2)
+    assert_close(result.x, expected, 1e-3 if np.finfo(dtype).bits == 32 else 1e-10)
+
+
 def jacobian(seed=0, n=302):
     """Groups of 1 to 7 rows that share runs of 1 to 9 columns, some at the very end."""
     random, rows = np.random.default_rng(seed), []

@@ -120,7 +120,8 @@ def test_a_complete_factor_is_named_and_acts_as_one(shape, name):
 
 
 def test_a_factor_that_a_solver_keeps_is_reported_while_it_is_used():
-    A = problems.differences(2000, 1)[:, 1:]
+    # In this order it is no band, whose factor the first solve would build at once.
+    A = problems.differences(2000, 1)[:, 1 + np.random.default_rng(0).permutation(1999)]
     solver, b = lsmr.Solver(A), normal(A.shape[0])
     first, second = solver.solve(b).report, solver.solve(-b).report
     assert first.preconditioner == second.preconditioner == "cholesky"

@@ -1,4 +1,4 @@
-"""Preconditioners that come from the structure of A: graphs, and the short side."""
+"""Preconditioners that come from the structure of A: graphs, and categorical variables."""
 
 import time
 
@@ -128,31 +128,40 @@ def test_multigrid_gives_the_same_bits_each_time():
     assert first.report.preconditioner == "multigrid" and np.array_equal(first.x, second.x)
 
 
-@pytest.mark.parametrize("dtype", [float, complex])
-@pytest.mark.parametrize("form", ["csr", "csc", "dense", "fortran"])
-@pytest.mark.parametrize("damp", [0, 1e-3])
-@pytest.mark.parametrize("choice", ["shortest", "cholesky"])
-def test_a_wide_matrix_is_factored_on_its_short_side(dtype, form, damp, choice):
-    A = sp.csr_array(conditioned(130, 700, 1e4, dtype))
-    b, x0, size = normal((130, 4), dtype, 3), normal(700, dtype, 4), 2.0**-400
-    solver = lsmr.Solver(FORMS[form](size * A))
-    result = solver.solve(size * b, damp=size * damp, x0=x0, precondition=choice)
-    assert result.report.preconditioner == "cholesky of the short side"
-    assert 0 < kept_by(solver)[1] <= 130**2 and result.iterations[1:].max() <= 8
-    expected = truth(A, b[:, 1], damp) if damp else x0 + truth(A, b[:, 1] - A @ x0)
-    assert_close(result.x[:, 1], expected, 1e-6)
+@every_dtype
+def test_a_volume_numbered_at_random_gets_the_same_x(dtype):
+    A = volume(26)
+    b, order = normal(A.shape[0], dtype), np.random.default_rng(0).permutation(A.shape[1])
+    result = lsmr.solve(A[:, order].astype(dtype), b)
+    assert result.report.preconditioner == "multigrid" and result.iterations < 45
+    assert_close(result.x, minimum_norm_on_graph(A, b)[order], goal(dtype))
 
 
-def test_the_short_side_outlives_its_matrix_and_takes_new_values():
-    A, b = sparse(200, 900, 0.02, decades=1), normal(200)
-    solver = lsmr.Solver(A, copy=False)
-    for _ in range(3):
-        for sign, choice in ((1, "cholesky"), (-1, "shortest")):
-            result = solver.solve(sign * b, precondition=choice)
-            assert_close(result.x, truth(A, sign * b), 1e-6)
-            assert result.report.preconditioner == "cholesky of the short side"
-        A = sp.csr_array((np.sin(A.data), A.indices, A.indptr), A.shape)
-        solver.update(A)
+def local_variables(count):
+    """Categorical variables whose levels lie on a ring. A few rows link levels far apart, which
+    fills a factor in."""
+    random, person = np.random.default_rng(0), np.repeat(np.arange(100_000), 4)
+    place = random.random(100_000)[person]
+    is_far = random.random(person.size) < 0.01
+    place[is_far] = random.random(is_far.sum())
+    levels = [person]
+    for size in (7000, 1200, 500)[: count - 1]:
+        moves = random.integers(-3, 4, person.size) * (random.random(person.size) < 0.1)
+        levels.append(((place * size).astype(int) + moves) % size)
+    return problems.dummies(*levels)
+
+
+@pytest.mark.parametrize("count", [3, 4])
+@pytest.mark.parametrize("with_covariates", [False, True])
+def test_each_pair_of_categorical_variables_gets_a_cycle(count, with_covariates):
+    A = local_variables(count)
+    A = sp.hstack([A, normal((A.shape[0], 2 * with_covariates))], format="csr")
+    # An x in the range of Aᵀ has the minimum norm.
+    x = A.T @ normal(A.shape[0], seed=1)
+    result = lsmr.solve(A, A @ x)
+    assert result.report.preconditioner == "multigrid"
+    assert result.iterations < lsmr.solve(A, A @ x, precondition="columns").iterations / 2
+    assert_close(result.x, x, 1e-6)
 
 
 @pytest.mark.parametrize("choice", ["auto", "cholesky"])
