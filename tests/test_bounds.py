@@ -144,6 +144,25 @@ def test_many_right_hand_sides(form, weights):
         assert len(result.history[k].normr) == result.iterations[k]
 
 
+def mel_spectra(columns):
+    """80 triangular filters of 401 frequencies. Most of their free columns are dependent."""
+    f = np.linspace(0, 8000, 401)
+    edges = 700 * ((1 + 8000 / 700) ** np.linspace(0, 1, 82) - 1)
+    M = np.array([np.interp(f, edges[i : i + 3], [0, 2, 0]) for i in range(80)])
+    M /= (edges[2:] - edges[:-2])[:, None]
+    b = M @ (normal((401, columns), seed=1) ** 2 * np.exp(-f / 800)[:, None])
+    return M, b * np.exp(normal(b.shape, seed=2))
+
+
+@pytest.mark.parametrize("options", [{}, {"damp": 1e-6}, {"weights": 1 + np.arange(80)}], ids=str)
+def test_a_column_inherits_no_factor_from_the_last(options):
+    M, b = mel_spectra(12)
+    alone = [lsmr.solve_bounded(M, column, (0, None), **options) for column in b.T]
+    most, solver = 1.2 * sum(result.iterations for result in alone), lsmr.Solver(M)
+    assert lsmr.solve_bounded(M, b, (0, None), **options).iterations.sum() <= most
+    assert sum(solver.solve_bounded(c, (0, None), **options).iterations for c in b.T) <= most
+
+
 @pytest.mark.parametrize("weights", [None, np.ones((400, 0))])
 def test_no_right_hand_sides(weights):
     result = lsmr.solve_bounded(A, np.ones((400, 0)), (0, 1), weights=weights)
