@@ -201,3 +201,21 @@ def generated() -> Iterator[Problem]:
     for name, generate in GENERATORS.items():
         A = generate()
         yield Problem(name, A, random_b(A))
+
+
+def mel_spectra(columns: int) -> tuple[Any, Any]:
+    """80 triangular filters of 401 frequencies, and noisy outputs. Most columns are dependent."""
+    f, random = np.linspace(0, 8000, 401), np.random.default_rng(1)
+    edges = 700 * ((1 + 8000 / 700) ** np.linspace(0, 1, 82) - 1)
+    A = np.array([np.interp(f, edges[i : i + 3], [0, 2, 0]) for i in range(80)])
+    A /= (edges[2:] - edges[:-2])[:, None]
+    b = A @ (random.standard_normal((401, columns)) ** 2 * np.exp(-f / 800)[:, None])
+    return A, b * np.exp(random.standard_normal(b.shape))
+
+
+def decays(columns: int) -> tuple[Any, Any]:
+    """120 exponentials at 48 times, and noisy sums of two, as in magnetic resonance relaxometry."""
+    t = 10.0 * np.arange(1, 49)[:, None]
+    noise = 0.005 * np.random.default_rng(0).standard_normal((48, columns))
+    b = 0.15 * np.exp(-t / 20) + 0.85 * np.exp(-t / 80) + noise
+    return np.exp(-t / np.geomspace(10, 2000, 120)), b

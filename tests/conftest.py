@@ -22,6 +22,15 @@ SLOW_FILES = {
 QUICK_CASES = 4
 
 
+@pytest.fixture(params=["projected Newton", "direct"])
+def each_bounded_method(request):
+    """The cost model would give all the small problems of a test to the direct method."""
+    from support import bounded_by  # noqa: PLC0415
+
+    with bounded_by(request.param):
+        yield
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """Marks the set that ./dev quick runs: a few cases of each test, spread evenly over them."""

@@ -77,6 +77,7 @@ def calls(size=1, **options):
         "weak row": solve(*with_weak_row()),
         "path": lambda: np.array([r.x for r in lsmr.solve_path(A, b, [0.1, 1, 10], **options)]),
         "bounds": lambda: lsmr.solve_bounded(A, b, (0, None), **options).x,
+        "small bounds": lambda: lsmr.solve_bounded(dense[:90], B[:90], (0, 1e4), history=True).x,
         "variances": lambda: solver(smooth).variances(),
         "singular variances": lambda: 1 / solver(panel[::10]).variances(),
         "covariance": lambda: solver(A).covariance(first_ten, damp=0.1),

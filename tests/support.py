@@ -1,5 +1,6 @@
 """Problems with known answers, and the truth from dense LAPACK."""
 
+import contextlib
 import importlib.util
 import os
 import re
@@ -9,6 +10,7 @@ import sys
 import textwrap
 import tracemalloc
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -16,6 +18,7 @@ import scipy.sparse as sp
 
 import lsmr
 from benchmarks import problems
+from lsmr._core.job import Job
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("LSMR_DATA", problems.DEFAULT_DATA))
@@ -154,6 +157,24 @@ def peak_of(call):
         return call(), tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
+
+
+# What the direct method for bounds may cost, in multiples of the usual. No operator can have it.
+BOUNDED_METHODS = {"projected Newton": 0.0, "direct": 1e30}
+
+
+@contextlib.contextmanager
+def bounded_by(method):
+    """Overrules the cost model's choice of a method for bounds."""
+    run = Job.run
+
+    def run_by_method(job, *arguments):
+        if type(job) is Job:
+            job.give("direct_preference", BOUNDED_METHODS[method])
+        run(job, *arguments)
+
+    with mock.patch.object(Job, "run", run_by_method):
+        yield
 
 
 def kept_by(solver):

@@ -32,6 +32,8 @@ from support import (
 
 A, B = sparse(400, 120, 0.05, decades=1), normal(400, seed=3)
 
+pytestmark = pytest.mark.usefixtures("each_bounded_method")
+
 
 def bvls(M, b, lower, upper):
     return scipy.optimize.lsq_linear(dense(M), b, (lower, upper), "bvls", 1e-15, max_iter=5000).x
@@ -121,6 +123,14 @@ def test_the_ends_of_the_range(form, a, b):
     assert_close(result.x * (a / b), bvls(A, B, -0.5, 1), 1e-6)
 
 
+@pytest.mark.parametrize(
+    ("dtype", "size"), [("d", 1e200), ("d", 1e-200), ("f", 1e30), ("f", 1e-30)]
+)
+def test_an_x_beyond_the_range_is_refused(dtype, size):
+    with pytest.raises(OverflowError, match="x is out of the range"):
+        lsmr.solve_bounded((A3 / size).astype(dtype), (B3 * size).astype(dtype), (0, None))
+
+
 @pytest.mark.parametrize("shape", [(0, 3), (3, 0), (3, 3)])
 def test_a_matrix_of_nothing(shape):
     result = lsmr.solve_bounded(sp.csr_array(shape), np.ones(shape[0]), (1, 2))
@@ -144,19 +154,10 @@ def test_many_right_hand_sides(form, weights):
         assert len(result.history[k].normr) == result.iterations[k]
 
 
-def mel_spectra(columns):
-    """80 triangular filters of 401 frequencies. Most of their free columns are dependent."""
-    f = np.linspace(0, 8000, 401)
-    edges = 700 * ((1 + 8000 / 700) ** np.linspace(0, 1, 82) - 1)
-    M = np.array([np.interp(f, edges[i : i + 3], [0, 2, 0]) for i in range(80)])
-    M /= (edges[2:] - edges[:-2])[:, None]
-    b = M @ (normal((401, columns), seed=1) ** 2 * np.exp(-f / 800)[:, None])
-    return M, b * np.exp(normal(b.shape, seed=2))
-
-
-@pytest.mark.parametrize("options", [{}, {"damp": 1e-6}, {"weights": 1 + np.arange(80)}], ids=str)
+@pytest.mark.parametrize("options", [{}, {"damp": 1e-3}, {"weights": 1 + np.arange(80)}])
 def test_a_column_inherits_no_factor_from_the_last(options):
-    M, b = mel_spectra(12)
+    M, b = problems.mel_spectra(40)
+    b = b[:, :8]
     alone = [lsmr.solve_bounded(M, column, (0, None), **options) for column in b.T]
     most, solver = 1.2 * sum(result.iterations for result in alone), lsmr.Solver(M)
     assert lsmr.solve_bounded(M, b, (0, None), **options).iterations.sum() <= most

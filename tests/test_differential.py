@@ -39,12 +39,25 @@ def verdicts(seed, most_columns):
         return list(differential.run_case(draw_case(seed, most_columns)))
 
 
-@pytest.mark.parametrize(("seed", "most_columns"), CASES)
-def test_every_call_is_right_or_warns(seed, most_columns):
-    for verdict in verdicts(seed, most_columns):
+def assert_right_or_warned(found):
+    for verdict in found:
         assert not (verdict.exception or verdict.has_wrong_normr), verdict
         if verdict.is_judged:
             assert not verdict.is_silent_miss and verdict.shortfall <= 2, verdict
+
+
+@pytest.mark.parametrize(("seed", "most_columns"), CASES)
+def test_every_call_is_right_or_warns(seed, most_columns):
+    assert_right_or_warned(verdicts(seed, most_columns))
+
+
+@pytest.mark.usefixtures("each_bounded_method")
+@pytest.mark.parametrize(("seed", "most_columns"), CASES)
+def test_each_method_for_bounds_is_right_or_warns(seed, most_columns):
+    with threadpool_limits(1, "blas"):
+        case = draw_case(seed, most_columns)
+        calls = [call for call in case.calls if call.function in ("solve_bounded", "update")]
+        assert_right_or_warned(differential.run_case(case._replace(calls=calls)))
 
 
 def test_needless_warnings_are_rare():

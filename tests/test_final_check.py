@@ -128,6 +128,7 @@ def test_refinement_in_extended_precision_overcomes_a_large_residual(form, dtype
 
 @pytest.mark.parametrize("form", ["dense", "operator"])
 @pytest.mark.parametrize("seed", range(40))
+@pytest.mark.usefixtures("each_bounded_method")
 def test_a_residual_that_is_rounded_to_zero_proves_nothing(form, seed):
     A = 0.5 + np.random.default_rng(seed).random((2, 1)) * [1, 1] + [[0, 0], [0, 4e-12]]
     b = A @ normal(2, seed=seed)

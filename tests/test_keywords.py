@@ -102,6 +102,7 @@ def test_a_limit_that_ends_the_second_pass_is_named():
 
 
 @pytest.mark.parametrize("limit", [{"maxiter": 1}, {"time_limit": 0}], ids=str)
+@pytest.mark.usefixtures("each_bounded_method")
 def test_a_limit_does_not_blame_a_well_conditioned_problem_with_bounds(limit):
     with pytest.warns(lsmr.ConvergenceWarning, match="Try (a larger maxiter|going on)"):
         lsmr.solve_bounded(normal((200, 50)), normal(200, seed=1), (0, 1), **limit)
@@ -185,6 +186,7 @@ def test_center_is_the_start_without_damping_too(form, options):
     assert_close(lsmr.solve(M, [4], center=[2, 0], x0=[0, 2], **options).x, [1, 3])
 
 
+@pytest.mark.usefixtures("each_bounded_method")
 def test_center_is_the_start_of_a_path_and_within_bounds():
     path = lsmr.solve_path([[1, 1]], [4], [0], center=[2, 0])
     assert_close(path[0].x, [3, 1])

@@ -349,6 +349,12 @@ module lsmr_tuning
   ! long, and at least so many iterations. If it is built, the wait is divided by the last number.
   real(dp), parameter :: free_factor_ns = 4.0e5_dp
   integer(i8), parameter :: wait_growth = 3, shortest_wait = 32, wait_divisor = 40
+  ! The direct active-set method takes these ns for a multiplication. It is used at once if it costs
+  ! no more than the next ns, which no one notices, and these iterations, which projected Newton
+  ! takes even on an easy problem.
+  real(dp), parameter :: direct_product_ns = 0.3_dp
+  real(dp), parameter :: free_direct_ns = 2.0e6_dp, fewest_newton_iterations = 40
+  real(dp), parameter :: most_direct_entries = 2.0e6_dp   ! of its dense copy of B
 
   ! ---- Variances
 
