@@ -81,6 +81,7 @@ def calls(size=1, **options):
         "variances": lambda: solver(smooth).variances(),
         "singular variances": lambda: 1 / solver(panel[::10]).variances(),
         "covariance": lambda: solver(A).covariance(first_ten, damp=0.1),
+        "covariance of a few": lambda: solver(A).covariance(range(4), damp=0.1),
         "covariance of an operator": lambda: solver(operator).covariance([0, 1], damp=0.1),
         "update": updated,
         "drop-in": lambda: lsmr.lsqr(A, b, damp=1, atol=1e-12, btol=1e-12, calc_var=True)[0],

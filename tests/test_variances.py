@@ -105,6 +105,59 @@ def test_covariates_are_right_beside_effects_that_are_not_determined(form, dtype
         assert_covariance(solver.covariance(chosen), expected[np.ix_(chosen, chosen)])
 
 
+@every_dtype
+@pytest.mark.parametrize("form", ["csr", "csc", "dense"])
+def test_a_large_covariance(dtype, form):
+    A = sparse(700, 260, 0.02, dtype, decades=3)
+    chosen = np.random.default_rng(0).integers(260, size=300)  # out of order, and with repeats
+    solver, weights = lsmr.Solver(FORMS[form](A)), abs(normal(700)) * (np.arange(700) % 11 > 0)
+    for options in ({}, {"damp": np.linspace(0, 0.1, 260), "weights": weights}):
+        found = solver.covariance(chosen, **options)
+        assert_covariance(found, inverse(A, **options)[np.ix_(chosen, chosen)])
+        assert np.array_equal(found, found.conj().T)
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+@pytest.mark.parametrize("chosen", [slice(12), slice(5, None, 97), slice(None, None, -3)], ids=str)
+def test_a_covariance_from_a_deep_tree(dtype, chosen):
+    A = sp.kron(problems.differences(9, 3), normal((2, 2), dtype))
+    A = sp.vstack([A, sp.eye_array(9, 1458)], format="csr")
+    expected = np.linalg.inv((A.conj().T @ A).toarray())[chosen, chosen]
+    solver = lsmr.Solver(A, threads=3)
+    assert_covariance(solver.covariance(chosen), expected)
+    solver.solve(normal(A.shape[0]), precondition="cholesky")
+    assert_covariance(solver.covariance(chosen), expected)
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+@pytest.mark.parametrize("condition", [1e3, 1e6, 1e8])
+def test_a_large_covariance_beside_small_and_zero_singular_values(dtype, condition):
+    A = sp.block_diag([conditioned(90, 40, condition, dtype), panel(dtype=dtype)], format="csr")
+    chosen = np.r_[0:50, 237]
+    assert_covariance(lsmr.Solver(A).covariance(chosen), inverse(A)[np.ix_(chosen, chosen)])
+
+
+def test_a_large_covariance_that_may_be_wrong_gets_a_warning():
+    with pytest.warns(lsmr.AccuracyWarning, match="error of the variances"):
+        lsmr.Solver(conditioned(50, 20, 1e12)).covariance(range(15))
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_covariances_of_random_patterns_of_any_rank(seed):
+    A = sparse(250 + 24 * seed, 300, 0.008, seed=seed, decades=seed % 4)
+    assert_covariance(lsmr.Solver(A).covariance(slice(100, 200)), inverse(A)[100:200, 100:200])
+
+
+@needs_data
+def test_a_covariance_of_the_seismic_problem():
+    A, chosen = problems.load(DATA / "applied/seismic_australia.npz").A, np.arange(200) * 59
+    found = lsmr.Solver(A).covariance(chosen)
+    units = sp.eye_array(A.shape[1], format="csc")[:, chosen].toarray()
+    assert_covariance(
+        found, sl.splu(sp.csc_array(A.T @ A), "MMD_AT_PLUS_A", 0).solve(units)[chosen]
+    )
+
+
 @pytest.mark.parametrize("seed", range(25))
 def test_random_patterns_of_any_rank(seed):
     A = sparse(250 + 12 * seed, 300, 0.008, seed=seed, decades=seed % 4)

@@ -361,6 +361,8 @@ module lsmr_tuning
   ! Up to the first number of columns, a solve for each is cheaper than a selected inverse. Up to
   ! the second it is bearable, where the factor fails. Batches of the third bound the memory.
   integer, parameter :: few_variances = 8, most_solved_variances = 500, variance_batch = 32
+  ! The factor may cost this many iterations for each column, which is what a regression may take.
+  real(dp), parameter :: regression_iterations = 200
   integer, parameter :: most_refactorizations = 10   ! each of which fixes one more column
   ! Nearly null directions that are kept: at least so many, and more within these limits on their
   ! entries and on the multiplications for making them orthogonal.
