@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.optimize
 import scipy.sparse as sp
-from scipy.sparse.linalg import LinearOperator
+from scipy.sparse.linalg import LinearOperator, splu
 
 import lsmr
 from examples.tomography import phantom
 
 from .accuracy import applied_truth
 from .harness import Table, race, with_means
-from .problems import load, published_damp
+from .problems import decays, load, mel_spectra, published_damp
 
 GAP = 1e-8
 
@@ -101,6 +101,58 @@ def _loosest(solver: Any, p: Bounded, enough: float, tolerances: Any) -> Callabl
         return None
 
 
+def _small_problems() -> Iterator[tuple[str, Any, Any, float]]:
+    """The name, A, a b of many columns, and the damping."""
+    random = np.random.default_rng(0)
+    yield "decays", *decays(100), 0
+    yield "damped decays", *decays(100), 0.01
+    yield "mel filters", *mel_spectra(40), 0
+    for m, n in ((10, 5), (200, 50), (2000, 20)):
+        A, x = random.random((m, n)), random.random((n, 50)) * (random.random((n, 50)) < 0.3)
+        yield "mixtures", A, A @ x + 0.01 * random.standard_normal((m, 50)), 0
+    A = np.exp(-0.5 * ((np.linspace(0, 1, 600)[:, None] - np.linspace(0, 1, 300)) / 0.03) ** 2)
+    b = A @ (random.random((300, 4)) < 0.1) + 0.01 * random.standard_normal((600, 4))
+    yield "blurred spikes", A, b, 0
+
+
+def _small(options: argparse.Namespace) -> Table:
+    """Non-negative problems with a small dense A, against a loop over SciPy's nnls."""
+    rows = []
+    for name, A, b, damp in _small_problems():
+        (m, n), extra = A.shape, A.shape[1] * (damp > 0)
+        stacked, padded = np.r_[A, damp * np.eye(extra, n)], np.pad(b, ((0, extra), (0, 0)))
+        nnls = partial(scipy.optimize.nnls, stacked, maxiter=100 * n)
+        ours = partial(lsmr.solve_bounded, A, bounds=(0, None), damp=damp)
+        calls = {
+            "nnls": lambda nnls=nnls, b=padded: [nnls(column)[0] for column in b.T],
+            "block": lambda ours=ours, b=b: ours(b).x.T,
+            "loop": lambda ours=ours, b=b: [ours(column).x for column in b.T],
+        }
+        best = race(calls, 2 * options.rounds + 1)
+        fits = [np.asarray(timed.value) @ A.T for timed in best.values()]
+        if np.ptp(fits, axis=0).max() > 1e-6 * abs(b).max():
+            raise AssertionError(f"{name}: the fits differ")
+        peer, block, loop = (best[call].seconds for call in calls)
+        rows.append(
+            [f"{name}, {m} × {n}", b.shape[1], peer, peer / block, peer / loop, loop / block]
+        )
+    header = ["problem", "columns of b", "nnls, seconds", "speed-up, 2-D b", "speed-up, a loop"]
+    return with_means(Table("Small bounded problems", [*header, "2-D b against the loop"], rows), 3)
+
+
+def _block(options: argparse.Namespace) -> Table:
+    """A 2-D b against a loop over its columns, where projected Newton builds factors."""
+    A, b = mel_spectra(8)
+    A, b = sp.block_diag([sp.csr_array(A)] * 8, format="csr"), np.tile(b, (8, 1))
+    calls = {
+        "block": lambda: lsmr.solve_bounded(A, b, (0, None)),
+        "loop": lambda: [lsmr.solve_bounded(A, column, (0, None)) for column in b.T],
+    }
+    block, loop = (timed.seconds for timed in race(calls, options.rounds).values())
+    header = ["problem", "the loop, seconds", "2-D b against the loop"]
+    return Table("Many bounded columns", header, [["8 banks of mel filters", loop, loop / block]])
+
+
 def bounded(options: argparse.Namespace) -> Iterator[Table]:
     """solve_bounded, until the objective is within 1e-8 of the least."""
     rows = []
@@ -123,6 +175,33 @@ def bounded(options: argparse.Namespace) -> Iterator[Table]:
         print(*rows[-1], flush=True)
     header = ["problem", "L-BFGS-B, seconds", "lsq_linear", "ours", "the faster peer"]
     yield with_means(Table("Bounds", [*header, "the same, at our default"], rows), 4)
+    yield _small(options)
+    yield _block(options)
+
+
+def _covariance_by_superlu(A: Any, columns: Any) -> Any:
+    factor = splu(sp.csc_array(A.T @ A), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+    return factor.solve(sp.eye_array(A.shape[1], format="csc")[:, columns].toarray())[columns]
+
+
+def _covariances(options: argparse.Namespace) -> Table:
+    """Of 200 columns, evenly spaced, against SciPy's sparse LU of the normal matrix."""
+    rows = []
+    for name in ("seismic_australia", "g2o_parking_garage", "bunny_lscm"):
+        _, A, b = load(options.data / "applied" / f"{name}.npz")
+        columns = np.arange(200) * (A.shape[1] // 200)
+        calls = {
+            "ours": lambda A=A, columns=columns: lsmr.Solver(A).covariance(columns),
+            "peer": partial(_covariance_by_superlu, A, columns),
+            "solve": partial(lsmr.solve, A, b, precondition="cholesky"),
+        }
+        ours, peer, solve = race(calls, options.rounds).values()
+        errors = np.sqrt(ours.value.diagonal())
+        gap = float(np.max(abs(ours.value - peer.value) / np.outer(errors, errors)))
+        ratios = [ours.seconds / solve.seconds, peer.seconds / ours.seconds]
+        rows.append([name, ours.seconds, *ratios, gap])
+    header = ["problem", "seconds", "in solves", "speed-up over SuperLU", "difference"]
+    return Table("Covariances", header, rows)
 
 
 def variances(options: argparse.Namespace) -> Iterator[Table]:
@@ -139,3 +218,4 @@ def variances(options: argparse.Namespace) -> Iterator[Table]:
         rows.append([name, A.shape[1], unknown, seconds, seconds / best["solve"].seconds])
     header = ["problem", "columns", "undetermined", "seconds", "in solves"]
     yield Table("Variances", header, rows)
+    yield _covariances(options)
