@@ -19,7 +19,7 @@ module lsmr_optimality
     real(dp) :: inner_slope = 0         ! the part of that which is off the bounds
     real(dp) :: degenerate_slope = 0    ! what rounding may hide of it, at entries that are held
     real(dp) :: frobenius = 0, columns = 0   ! |A|_F, and the same with unit columns
-    real(dp) :: least_free = 1          ! the shortest column that is free or degenerate
+    real(dp) :: least_free = 1          ! the shortest column that is not held
   end type point_sizes
 
 contains
