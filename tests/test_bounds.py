@@ -164,6 +164,15 @@ def test_a_column_inherits_no_factor_from_the_last(options):
     assert sum(solver.solve_bounded(c, (0, None), **options).iterations for c in b.T) <= most
 
 
+@inexact
+@pytest.mark.parametrize("options", [{"damp": 1e-6}, {"damp": 1e-5, "weights": 1 + np.arange(80)}])
+def test_a_column_takes_the_same_steps_in_a_block_as_alone(options):
+    """Whether a column of the last test ends with a factor depends on rounding. These do."""
+    M, b = problems.mel_spectra(3)
+    alone = [lsmr.solve_bounded(M, column, (0, None), **options).iterations for column in b.T]
+    assert list(lsmr.solve_bounded(M, b, (0, None), **options).iterations) == alone
+
+
 @pytest.mark.parametrize("weights", [None, np.ones((400, 0))])
 def test_no_right_hand_sides(weights):
     result = lsmr.solve_bounded(A, np.ones((400, 0)), (0, 1), weights=weights)
