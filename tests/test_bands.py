@@ -14,6 +14,7 @@ from support import (
     kept_by,
     normal,
     nullity_of,
+    run_python,
     truth,
 )
 
@@ -85,6 +86,23 @@ def test_a_long_narrow_band_is_factored_before_any_iteration():
     result = lsmr.solve(A, A @ x)
     assert result.report.preconditioner == BAND and result.iterations <= 3
     assert_close(result.x, x, 1e-6)
+
+
+def test_a_factor_that_is_built_after_an_exact_start():
+    """The first solve takes no iteration, and x must still be measured from the caller's x0."""
+    code = """
+    import warnings, numpy as np, scipy.sparse as sp, lsmr
+    warnings.simplefilter("ignore", lsmr.AccuracyWarning)
+    random = np.random.default_rng(0)
+    for n in (500, 1000, 2000, 5000):
+        for stencil in ([1.0, -2.0], [1.0, -2.0, 1.0]):
+            D = sp.diags_array(stencil, offsets=range(len(stencil)), shape=(n - 2, n))
+            A, x0 = sp.vstack([D, D], format="csc"), 1.0 * random.integers(-5, 5, n)
+            print(abs(lsmr.solve(A, A @ x0, x0=x0).x - x0).max())
+    """
+    # glibc then overwrites what is freed.
+    errors = np.array(run_python(code, {"MALLOC_PERTURB_": "127"}).split(), float)
+    assert errors.size == 8 and errors.max() < 1e-6
 
 
 def test_a_band_in_another_order_is_no_band():
