@@ -1,5 +1,7 @@
 """The preconditioner for a few long columns, which must lead to the minimum-norm x by itself."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -25,8 +27,11 @@ def test_null_vectors_that_involve_the_long_columns(dtype, form, size):
     A = panel(dtype)
     b, x0 = normal(A.shape[0], dtype, 1), normal(A.shape[1], dtype, 2)
     weights = 0.5 + np.arange(len(b)) % 3
-    result = lsmr.solve(FORMS[form](size * A), size * b, weights=weights, x0=x0)
+    solve = partial(lsmr.solve, FORMS[form](size * A), size * b, weights=weights)
+    result = solve()
     assert result.report.preconditioner == "low rank"
+    assert_close(result.x, truth(A, b, weights=weights, rcond=1e-11), 1e-6)
+    result = solve(x0=x0)
     assert_close(result.x, x0 + truth(A, b - A @ x0, weights=weights, rcond=1e-11), 1e-6)
 
 

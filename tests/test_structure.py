@@ -11,16 +11,12 @@ from scipy.sparse.csgraph import connected_components
 import lsmr
 from benchmarks import problems
 from support import (
-    FORMS,
     assert_close,
-    conditioned,
     every_dtype,
     goal,
-    kept_by,
     needs_openmp,
     normal,
     quiet,
-    sparse,
     truth,
 )
 

@@ -87,7 +87,7 @@ void lsmr_hold_blas_(const int *callers, int *held) {
   pthread_mutex_unlock(&lock);
 }
 
-/* A number of threads that the program has set meanwhile stays. */
+/* If the program has set another number than 1 meanwhile, that stays. */
 static void restore_threads(void) {
   if (threads_before > 1 && blas.get_threads() == 1) blas.set_threads(threads_before);
 }
