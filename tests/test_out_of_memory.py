@@ -152,8 +152,9 @@ def test_arrays_that_each_fit_are_refused_together():
     code = f"""
     import lsmr, numpy as np, scipy.sparse as sp
     from benchmarks.memory import resident
-    try:
-        lsmr.Solver(sp.eye_array({n}, format="csr")).covariance(range(2000))
+    from support import as_operator
+    try:  # An operator has no factor, so this takes a regression for each column.
+        lsmr.Solver(as_operator(sp.eye_array({n}, format="csr"))).covariance(range(2000))
     except MemoryError:
         print(resident("VmHWM"))
     """
