@@ -49,8 +49,8 @@ module lsmr_tuning
   real(dp), parameter :: transposing_miss_rate = 0.3_dp
   ! What interleaving v and w must save, in cache misses: per entry of A, and per column and part.
   real(dp), parameter :: interleaving_entry_cost = 0.1_dp, interleaving_column_cost = 1.5_dp
-  ! Rows and columns are renumbered if this share of the entries miss a cache of this many lines, and
-  ! the mean row is no longer than this. Longer rows seldom come from a mesh.
+  ! Rows and columns are renumbered if this share of the entries miss a cache of this many lines,
+  ! and the mean row is no longer than this. Longer rows seldom come from a mesh.
   real(dp), parameter :: reordering_miss_rate = 0.35_dp
   integer, parameter :: middle_cache_lines = 8192, longest_reordered_row = 32
   ! The search for that order avoids columns with more entries than this, and gives up once its
@@ -114,7 +114,7 @@ module lsmr_tuning
   ! A^H A is factored without an ordering if the rows of its envelope are this wide on average, or
   ! this many times as wide as the rows of A, which leaves an ordering little to gain.
   real(dp), parameter :: widest_envelope = 32, envelope_per_row_length = 1.5_dp
-  real(dp), parameter :: widest_envelope_share = 0.1_dp   ! of n; beyond it, dense blocks are quicker
+  real(dp), parameter :: widest_envelope_share = 0.1_dp   ! of n; dense blocks are quicker beyond
   ! If each row in a sample spans at most this many columns, the factor costs about as much as the
   ! shortest of solves. It is then built at once, if it costs no more than these iterations.
   integer(i8), parameter :: narrow_band = 16, band_iterations = 30
@@ -230,7 +230,7 @@ module lsmr_tuning
   ! Iterations that are usual with a complete factor, and with multigrid. With a sketch of s rows,
   ! each gains a factor sqrt(s / n), so they are `sketch_iterations` over log(s / n).
   real(dp), parameter :: factor_iterations = 5, multigrid_iterations = 14, sketch_iterations = 35
-  real(dp), parameter :: paired_multigrid_iterations = 24   ! with a cycle for each pair of variables
+  real(dp), parameter :: paired_multigrid_iterations = 24   ! with three or more variables
   ! k row blocks leave no singular value of A P below 1 / sqrt(k), whatever their signs. A sketch
   ! with fewer rows for each column converges too slowly.
   integer, parameter :: most_row_blocks = 16, least_sketch_rows = 8

@@ -130,6 +130,7 @@ SUBTRACT(d, "T") SUBTRACT(z, "C")
   void lsmr_blas_gram_##type##_(const int *n, const int *k, const void *a, void *c, \
                                 const int *ld) { \
     const int64_t sizes[] = {*n, *k, *ld}; \
-    blas.routine("L", "N", &sizes[0], &sizes[1], minus_one, a, &sizes[2], one, c, &sizes[2], 1, 1); \
+    blas.routine("L", "N", &sizes[0], &sizes[1], minus_one, a, &sizes[2], one, c, &sizes[2], \
+                 1, 1); \
   }
 GRAM(d, dsyrk) GRAM(z, zherk)
