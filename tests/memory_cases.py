@@ -140,7 +140,8 @@ def under_cap(call, spare):
         resident("VmSize"),
     )
     resource.setrlimit(resource.RLIMIT_AS, (used, hard))
-    while libc.malloc(2**15):  # Gaps in the heap would be room beyond the cap.
+    # Gaps in the heap would be room beyond the cap. None is left that could hold a vector of rows.
+    while libc.malloc(2**14):
         pass
     resource.setrlimit(resource.RLIMIT_AS, (used + int(spare), hard))
     try:
