@@ -74,8 +74,7 @@ def test_the_minimum_norm_coefficients(model, form):
     A, b = design(model, form), normal(M, seed=3)
     result, nullity = lsmr.solve(A, b), nullity_of(A)
     assert_close(result.x, truth(A, b, rcond=1e-12), 1e-6)
-    # The last model has more categorical variables than are read, so its basis is incomplete.
-    assert result.report.nullity in ([nullity, None] if model == MODELS[-1] else [nullity])
+    assert result.report.nullity == nullity
     if nullity:
         assert_dummies_saved_work(result, A, b)
 
@@ -100,6 +99,26 @@ def test_zero_weights_cut_the_levels_apart(model, kept):
     assert_close(result.x, truth(A, b, weights=weights, rcond=1e-12), 1e-6)
     assert result.report.nullity == nullity_of(A, weights)
     assert_dummies_saved_work(result, A, b, weights=weights)
+
+
+@every_dtype
+def test_an_interaction_gives_many_null_vectors_for_one_solve(dtype):
+    random = np.random.default_rng(6)
+    first, second, third = ((random.random(M) ** 3 * k).astype(int) for k in (100, 3, 30))
+    pairs = np.unique(first * 3 + second, return_inverse=True)[1]
+    A = sp.hstack([dummies(k) for k in (first, second, third, pairs)], "csr", dtype)
+    b = normal(M, dtype, 3)
+    result = lsmr.solve(A, b)
+    assert_close(result.x, truth(A, b, rcond=1e-12), goal(dtype))
+    assert result.report.nullity == nullity_of(A) > 100
+    assert result.report.products < 3 * lsmr.solve(A, b, precondition="auto").report.products
+
+
+def test_more_variables_than_are_read():
+    random = np.random.default_rng(7)
+    A = sp.hstack([dummies((random.random(M) ** 4 * 9).astype(int)) for _ in range(40)], "csr")
+    A, b = sp.hstack([A, parts()["covariates"]], "csr"), normal(M, seed=3)
+    assert_close(lsmr.solve(A, b).x, truth(A, b, rcond=1e-12), 1e-6)
 
 
 def test_a_dummy_that_is_not_quite_1_determines_its_level():
