@@ -8,9 +8,11 @@ import numpy as np
 import pytest
 import scipy.optimize
 import scipy.sparse as sp
+from threadpoolctl import threadpool_limits
 
 import lsmr
-from benchmarks import problems
+from benchmarks import differential, problems
+from benchmarks.random_calls import draw_case
 from support import (
     A3,
     B3,
@@ -320,6 +322,18 @@ def test_a_spectrum_of_decays(dtype):
         expected = scipy.optimize.nnls(A.astype(float), b.astype(float), maxiter=10**5)[0]
         right += is_right_or_warns(A, b, expected)
     assert right >= (15 if dtype == "f8" else 3)
+
+
+@pytest.mark.skipif(np.finfo(np.longdouble).eps > 1e-17, reason="the truth needs more digits")
+def test_an_entry_is_not_held_by_the_error_of_the_others():
+    """Lightly damped dummies, as an operator. Their weak direction passes through an entry that
+    the steps put on its bound."""
+    with threadpool_limits(1, "blas"):
+        case = draw_case(3080, 700)
+    calls = [call for call in case.calls if call.function == "solve_bounded"]
+    assert calls[0].form == "operator"
+    for verdict in differential.run_case(case._replace(calls=calls)):
+        assert verdict.miss <= 1 and not (verdict.warning or verdict.exception), verdict
 
 
 PLANE, SUMS = [[1, 0], [0, 1], [1, 1]], [1, 2, 3]

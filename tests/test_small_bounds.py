@@ -1,4 +1,4 @@
-"""The direct active-set method for bounds, and its choice. test_bounds.py runs both methods."""
+"""Small bounded problems against exact arithmetic, the direct method, and the choice of method."""
 
 import warnings
 from fractions import Fraction
@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 import lsmr
 from benchmarks import problems
-from support import assert_close, bounded_by, conditioned, goal, normal, quiet
+from support import as_operator, assert_close, bounded_by, conditioned, goal, normal, quiet
 
 SEEDS = [*range(400), 1287]  # The last has a short column that is held by no gradient.
 
@@ -62,12 +62,15 @@ def hard_problem(seed, dtype):
     return (A * scales).astype(dtype), (A @ x + noise).astype(dtype), 1 / scales, weights
 
 
-def verdict(seed, dtype):
+def verdict(seed, dtype, form=np.asarray, is_warm=False):
     """The error over the goal, and whether there was a warning."""
     A, b, upper, weights = hard_problem(seed, dtype)
+    x0 = (upper * np.random.default_rng(seed + 10**6).random(upper.size)).astype(dtype)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        result = lsmr.solve_bounded(A, b, (0, upper), weights=weights)
+        result = lsmr.solve_bounded(
+            form(A), b, (0, upper), weights=weights, x0=x0 if is_warm else None
+        )
     x = exact_solution(A, b, 0 * upper, upper, weights, result.active)
     B = np.sqrt(weights)[:, None] * A
     # Below the threshold for zero there are many solutions, and only their fit is promised.
@@ -82,6 +85,52 @@ def test_x_is_right_or_warned_by_exact_arithmetic(dtype):
     misses, are_warned = np.transpose([verdict(seed, dtype) for seed in SEEDS])
     assert misses[are_warned == 0].max() <= 1
     assert are_warned.mean() < 0.3
+
+
+@pytest.mark.parametrize("is_warm", [False, True])
+@pytest.mark.parametrize("form", [np.asarray, as_operator])
+@pytest.mark.parametrize("dtype", [np.float32, float])
+def test_projected_newton_is_right_or_warns(dtype, form, is_warm):
+    seeds = [
+        *range(120),
+        225,  # from a warm start, it zigzags until maxiter
+        410,  # a weak direction through a held entry
+        450,  # a large residual, whose rounded gradient is 0 at the wrong x
+        1375,  # a short column that is held by no gradient
+        5951,  # a short column, and a residual that is rounded to 0
+    ]
+    with bounded_by("projected Newton"):
+        misses, are_warned = np.transpose([verdict(seed, dtype, form, is_warm) for seed in seeds])
+    assert misses[are_warned == 0].max() <= 1
+    assert are_warned.mean() < 0.45
+
+
+@pytest.mark.parametrize("seed", [1, 3, 57])
+def test_a_hard_block_does_not_hide_in_a_large_problem(seed):
+    (A, b, upper, weights), n = hard_problem(seed, float), 6000
+    hard = exact_solution(A, b, 0 * upper, upper, weights, np.zeros(upper.size, int))
+    chain = sp.diags_array([1, -1, 0.01], offsets=[0, 1, -n], shape=(2 * n, n))
+    easy = 1e-3 * (2 + np.sin(np.arange(n) / 100))
+    M, x = sp.block_diag([sp.csr_array(A), chain], format="csr"), np.r_[hard, easy]
+    bounds, weights = (0, np.r_[upper, np.ones(n)]), np.r_[weights, np.ones(2 * n)]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = lsmr.solve_bounded(M, np.r_[b, chain @ easy], bounds, weights=weights)
+    assert caught or np.linalg.norm(result.x - x) <= 1e-6 * np.linalg.norm(x)
+
+
+@pytest.mark.parametrize("options", [{}, {"damp": 1e-3}, {"damp": 1e-3, "center": 0}])
+@pytest.mark.parametrize("form", [np.asarray, as_operator])
+@pytest.mark.parametrize("dtype", [np.float32, float])
+def test_b_of_zero_gives_zero_from_any_start(dtype, form, options):
+    for seed in range(20):
+        A, b, upper, weights = hard_problem(seed, dtype)
+        x0 = (upper / 3).astype(dtype)
+        with bounded_by("projected Newton"):
+            result = lsmr.solve_bounded(
+                form(A), 0 * b, (-upper, upper), weights=weights, x0=x0, **options
+            )
+        assert result.converged and not result.x.any()
 
 
 @pytest.mark.parametrize("damp", [0, 0.01])
