@@ -97,6 +97,8 @@ module lsmr_tuning
   ! degree, and that is at most early_degree + early_degree_per_mean * the mean degree. One with
   ! more neighbours causes much fill, and is better left to minimum degree.
   integer, parameter :: early_degree_ratio = 2, early_degree = 16, early_degree_per_mean = 2
+  ! So is a link of a chain, unless a neighbour's list, which must be searched, is longer than this.
+  integer, parameter :: longest_searched_list = 32
   ! In minimum degree, visiting a vertex takes as long as scanning this many entries of its list.
   integer(i8), parameter :: vertex_visit_cost = 6
   ! Once a pivot neighbours this fraction of what is left, all of that is as good as dense.
