@@ -110,6 +110,8 @@ module lsmr_tuning
   ! A subtree has at most 1 / subtrees_per_part of a part's entries. More subtrees balance the
   ! parts, but leave a larger top. In that count a supernode has an overhead of this many entries.
   integer, parameter :: subtrees_per_part = 8, supernode_overhead = 20
+  ! An update of up to this many entries, counting at least four columns, does not repay packing.
+  integer, parameter :: small_update_entries = 80
   ! In a solve, vector loops repay their set-up if a panel has more rows below its triangle.
   integer, parameter :: short_panel_rows = 16
 
