@@ -107,6 +107,9 @@ module lsmr_tuning
   ! operations, but narrow supernodes are slow.
   real(dp), parameter :: most_supernode_zeros = 0.35_dp, wide_supernode_zeros = 0.02_dp
   real(dp), parameter :: narrow_supernode_zeros = 2
+  ! A panel has the overhead of dozens of entries. So up to tiny_columns neighbouring columns, even
+  ! of different branches, form one whatever its zeros, if it has at most tiny_rows rows below them.
+  integer, parameter :: tiny_columns = 9, tiny_rows = 6
   ! A subtree has at most 1 / subtrees_per_part of a part's entries. More subtrees balance the
   ! parts, but leave a larger top. In that count a supernode has an overhead of this many entries.
   integer, parameter :: subtrees_per_part = 8, supernode_overhead = 20
