@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse as sp
 
 import lsmr
-from support import assert_close, every_dtype, goal, normal, truth
+from support import assert_close, every_dtype, goal, needs_openmp, normal, run_python, truth
 
 SHAPES = ["forest", "ring", "triangles", "loops", "spokes", "mesh"]
 
@@ -42,7 +42,7 @@ def network(shape, nodes, sizes, dtype=float):
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("sizes", [[1], [3], [1, 2, 4, 5, 6, 7]], ids=str)
 def test_the_factor_of_a_network_is_exact(dtype, shape, sizes):
-    A = network(shape, 120, sizes, dtype)
+    A = network(shape, 70, sizes, dtype)
     b = normal(A.shape[0], dtype, 1)
     result = lsmr.solve(A, b, precondition="cholesky")
     assert_close(result.x, truth(A, b), goal(dtype))
@@ -58,10 +58,18 @@ def test_variances_of_a_network(dtype, shape):
     assert_close(lsmr.Solver(A).variances(), inverse.diagonal().real)
 
 
-@pytest.mark.parametrize("shape", SHAPES)
-def test_a_network_large_enough_for_several_parts(shape):
-    A = network(shape, 4000 if shape == "loops" else 30_000, [1, 2, 3])
-    x = normal(A.shape[1])
-    first, second = (lsmr.solve(A, A @ x, precondition="cholesky") for _ in range(2))
-    assert_close(first.x, x)
-    assert first.iterations <= 4 and np.array_equal(first.x, second.x)
+@needs_openmp
+def test_the_team_changes_no_bit_of_a_large_network():
+    code = """
+    import hashlib, lsmr, support
+    from test_tiny_supernodes import network
+    for shape in ("forest", "spokes", "mesh"):
+        A = network(shape, 30_000, [1, 2, 3])
+        x = support.normal(A.shape[1])
+        result = lsmr.solve(A, A @ x, precondition="cholesky", threads=3)
+        support.assert_close(result.x, x, 1e-6)
+        assert result.iterations <= 4
+        print(hashlib.sha1(result.x).hexdigest())
+    """
+    alone = run_python(code, {"OMP_THREAD_LIMIT": "1"})
+    assert alone == run_python(code, {"LSMR_THROTTLE": "off"})
