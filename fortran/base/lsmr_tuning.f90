@@ -97,6 +97,8 @@ module lsmr_tuning
   ! degree, and that is at most early_degree + early_degree_per_mean * the mean degree. One with
   ! more neighbours causes much fill, and is better left to minimum degree.
   integer, parameter :: early_degree_ratio = 2, early_degree = 16, early_degree_per_mean = 2
+  ! So is a link of a chain, unless a neighbour's list, which must be searched, is longer than this.
+  integer, parameter :: longest_searched_list = 32
   ! In minimum degree, visiting a vertex takes as long as scanning this many entries of its list.
   integer(i8), parameter :: vertex_visit_cost = 6
   ! Once a pivot neighbours this fraction of what is left, all of that is as good as dense.
@@ -105,9 +107,16 @@ module lsmr_tuning
   ! operations, but narrow supernodes are slow.
   real(dp), parameter :: most_supernode_zeros = 0.35_dp, wide_supernode_zeros = 0.02_dp
   real(dp), parameter :: narrow_supernode_zeros = 2
+  ! A panel has the overhead of dozens of entries. So up to tiny_columns neighbouring columns, even
+  ! of different branches, form one whatever its zeros, if it has at most tiny_rows rows below them.
+  integer, parameter :: tiny_columns = 9, tiny_rows = 6
   ! A subtree has at most 1 / subtrees_per_part of a part's entries. More subtrees balance the
   ! parts, but leave a larger top. In that count a supernode has an overhead of this many entries.
   integer, parameter :: subtrees_per_part = 8, supernode_overhead = 20
+  ! An update of up to this many entries, counting at least four columns, does not repay packing.
+  integer, parameter :: small_update_entries = 80
+  ! In a solve, vector loops repay their set-up if a panel has more rows below its triangle.
+  integer, parameter :: short_panel_rows = 16
 
   ! ---- Bands
 
