@@ -223,6 +223,7 @@ module lsmr_tuning
   real(dp), parameter :: band_column_ns = 20, band_entry_ns = 4, band_product_ns = 0.3_dp
   ! An incomplete factor has no dense panels. It takes a few shifts, and may not help at all.
   real(dp), parameter :: incomplete_entry_ns = 22, incomplete_product_ns = 2, incomplete_tries = 3
+  real(dp), parameter :: blocks_entry_ns = 6, blocks_column_ns = 50   ! to find, sum and invert
   real(dp), parameter :: multigrid_ns = 200000, multigrid_entry_ns = 50, multigrid_column_ns = 6
 
   ! ---- The cost model: sizes that it must guess
@@ -231,6 +232,9 @@ module lsmr_tuning
   ! each gains a factor sqrt(s / n), so they are `sketch_iterations` over log(s / n).
   real(dp), parameter :: factor_iterations = 5, multigrid_iterations = 14, sketch_iterations = 35
   real(dp), parameter :: paired_multigrid_iterations = 24   ! with three or more variables
+  ! Diagonal blocks leave at least these iterations. Until they are summed, they are taken to divide
+  ! the iterations by the second number, and to have the third of entries for each column.
+  real(dp), parameter :: block_iterations = 20, usual_block_speedup = 6, usual_block_entries = 2
   ! k row blocks leave no singular value of A P below 1 / sqrt(k), whatever their signs. A sketch
   ! with fewer rows for each column converges too slowly.
   integer, parameter :: most_row_blocks = 16, least_sketch_rows = 8
@@ -254,6 +258,16 @@ module lsmr_tuning
   ! longest of the others. It is not tried on fewer columns than the last number.
   integer, parameter :: most_long_columns = 16, fewest_low_rank_columns = 200
   real(dp), parameter :: long_column_ratio = 3
+  ! Neighbouring columns share a diagonal block, of up to this width, if their patterns have this
+  ! cosine. That of a second difference is 2/3. Blocks are looked for if they have this share of the
+  ! entries in a sample, of so many windows of so many rows.
+  integer(i4), parameter :: widest_block = 16
+  real(dp), parameter :: least_pattern_cosine = 0.7_dp, least_share_in_blocks = 0.01_dp
+  integer(i4), parameter :: block_windows = 32, block_window_rows = 16
+  ! The iteration soon removes this many small singular values by itself, so they are no reason for
+  ! blocks. Those must promise to divide the iterations by the second number.
+  integer, parameter :: few_outliers = 16
+  real(dp), parameter :: least_block_speedup = 3
   real(dp), parameter :: cheap_factor_iterations = 8   ! a dense factor this cheap is built at once
   ! Iterations before the forecast is trusted where the structure promises a cheap preconditioner,
   ! and where it does not.

@@ -6,7 +6,8 @@ module lsmr_forecast
   use lsmr_kinds, only: dp, i8
   use lsmr_tuning, only: last_doubling, least_growth, most_growth, growth_per_decade, &
     fast_decades, slow_decades, longest_forecast, unsure_forecast, long_forecast, block_share, &
-    iteration_ns, iteration_column_ns, sweep_entry_ns, cached_entries, uncached_entry_ns
+    iteration_ns, iteration_column_ns, sweep_entry_ns, cached_entries, uncached_entry_ns, &
+    usual_block_speedup
   implicit none
   private
   public :: start_forecast, restart_forecast, update_forecast, set_budget
@@ -30,6 +31,8 @@ module lsmr_forecast
     logical :: is_slow = .false.        ! it converges as an ill-conditioned problem does
     ! The minimum-norm x is wanted, and to go on as now gives it at no further cost.
     logical :: has_minimum_norm = .false.
+    ! By how much diagonal blocks would divide the iterations: a guess, until they have been summed.
+    real(dp) :: block_speedup = usual_block_speedup
     logical :: is_budget = .false.      ! `ahead` is no forecast, but what a set-up may cost
   end type convergence_forecast
 
