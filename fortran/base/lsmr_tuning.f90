@@ -264,10 +264,25 @@ module lsmr_tuning
   integer(i4), parameter :: widest_block = 16
   real(dp), parameter :: least_pattern_cosine = 0.7_dp, least_share_in_blocks = 0.01_dp
   integer(i4), parameter :: block_windows = 32, block_window_rows = 16
-  ! The iteration soon removes this many small singular values by itself, so they are no reason for
-  ! blocks. Those must promise to divide the iterations by the second number.
-  integer, parameter :: few_outliers = 16
+  ! Small singular values in the blocks are no reason for them unless they are this many, and this
+  ! share of all: the iteration soon removes a few, and seldom is it only they that slow it. Blocks
+  ! must promise to divide the iterations by the last number.
+  real(dp), parameter :: fewest_weak_directions = 16, least_weak_share = 0.02_dp
   real(dp), parameter :: least_block_speedup = 3
+  ! With fewer entries than this, A seldom has a costly factor. So blocks and scaled rows leave the
+  ! analysis these iterations in which to find a cheap one.
+  real(dp), parameter :: seldom_costly_entries = 5.0e5_dp
+  real(dp), parameter :: wait_before_blocks = 64, wait_before_row_scaling = 256
+  ! With scaled rows, Craig's method takes about these steps, each at the cost of these iterations.
+  real(dp), parameter :: row_scaling_steps = 40, craig_step_iterations = 2
+  ! It is tried before any analysis if the norms of the rows differ by this ratio and A has this
+  ! many columns for each row, since long rows are nearly orthogonal.
+  real(dp), parameter :: least_row_spread = 2, long_row_aspect = 4
+  ! From this ratio on, an early forecast is not believed, since the short rows are met later. And
+  ! any wide A gets a try once nothing else has paid after these iterations.
+  real(dp), parameter :: wild_row_spread = 30, late_row_scaling = 64
+  ! The steps that it may take: before the analysis, later, and if no factor fits.
+  integer(i8), parameter :: early_craig_steps = 150, late_craig_steps = 300, last_craig_steps = 2000
   real(dp), parameter :: cheap_factor_iterations = 8   ! a dense factor this cheap is built at once
   ! Iterations before the forecast is trusted where the structure promises a cheap preconditioner,
   ! and where it does not.
@@ -318,6 +333,7 @@ module lsmr_tuning
   ! A solve on the short side gives up after this many steps, or after this many times as many in
   ! all for one b, with those for null vectors.
   integer(i8), parameter :: short_side_iterations = 300, short_side_allowances = 4
+  integer(i8), parameter :: first_craig_forecast = 8   ! steps, after which scaled rows are judged
 
   ! ---- Accuracy control
 

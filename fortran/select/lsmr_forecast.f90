@@ -10,7 +10,7 @@ module lsmr_forecast
     usual_block_speedup
   implicit none
   private
-  public :: start_forecast, restart_forecast, update_forecast, set_budget
+  public :: start_forecast, restart_forecast, update_forecast, set_budget, is_first_solve
 
   integer(i8), parameter, public :: never = huge(1_i8)
 
@@ -19,6 +19,7 @@ module lsmr_forecast
   type, public :: convergence_forecast
     integer(i8) :: checkpoint = never   ! the iteration at which to update it next
     integer(i8) :: began = 0            ! the iteration at which the present solve did
+    logical :: is_restart = .false.     ! it is the first solve again, with no new preconditioner
     real(dp) :: m = 0, n = 0, entries = 0
     real(dp) :: others = 0              ! solves to come, besides the one that is watched
     real(dp) :: plain_cost = 0, iteration_cost = 0   ! without a preconditioner, and as it is now
@@ -33,6 +34,7 @@ module lsmr_forecast
     logical :: has_minimum_norm = .false.
     ! By how much diagonal blocks would divide the iterations: a guess, until they have been summed.
     real(dp) :: block_speedup = usual_block_speedup
+    real(dp) :: row_spread = huge(1.0_dp)   ! of the norms of a wide A's rows, once it is known
     logical :: is_budget = .false.      ! `ahead` is no forecast, but what a set-up may cost
   end type convergence_forecast
 
@@ -89,12 +91,17 @@ contains
     f%iterations = to_come
     ! A sudden rise is believed only by half.
     if (f%past_done(4) > 0) to_come = min(to_come, sqrt(to_come*earlier))
-    f%is_slow = decades_gained(f, f%done) < slow_decades .and. f%began == 0
+    f%is_slow = decades_gained(f, f%done) < slow_decades .and. is_first_solve(f)
     others = block_share*f%others*(f%done + min(to_come, unsure_forecast*f%done))
     f%is_budget = .false.
     f%ahead = f%iteration_cost*(to_come + others)
     f%sure = f%iteration_cost*(max(to_come - unsure_forecast*f%done, 0.0_dp) + others)
   end subroutine update_forecast
+
+  pure logical function is_first_solve(f)
+    type(convergence_forecast), intent(in) :: f
+    is_first_solve = f%began == 0 .or. f%is_restart
+  end function is_first_solve
 
   ! To gain this many decades, if each doubling of the iterations gains `growth` times the last.
   pure real(dp) function iterations_for(f, decades)
@@ -105,7 +112,8 @@ contains
     gain = decades_gained(f, f%done)
     growth = most_growth
     ! With a preconditioner that was built on the way, the rate is steady.
-    if (f%past_done(3) > 0 .and. f%began == 0) growth = min(max(gain/decades_gained(f, f%done/2), &
+    if (f%past_done(3) > 0 .and. is_first_solve(f)) growth = min(max( &
+      gain/decades_gained(f, f%done/2), &
       least_growth + growth_per_decade*max(gain - fast_decades, 0.0_dp)), most_growth)
     iterations_for = f%done &
       *((1 + decades*(growth - 1)/(gain*growth))**(log(2.0_dp)/log(growth)) - 1)
