@@ -38,6 +38,7 @@ def calls(size=1, **options):
     repeated = sp.vstack([A[: 3 * n].T, A[: 3 * n, :2].T], format="csr")
     with_intercept = sp.hstack([dummies(row // 3), dummies(row * 7 % 499), np.ones((m, 1))], "csr")
     covariates = sp.hstack([dummies(row // 4), normal((m, 10))], format="csr")
+    in_units = sp.csr_array(sp.diags_array(np.geomspace(1, 1e8, n + 2)) @ repeated)
     operator, first_ten = as_operator(A, blocks=True), range(10)
 
     def solve(A, b, **keywords):
@@ -64,6 +65,8 @@ def calls(size=1, **options):
         "damped wide": solve(
             A[: 3 * n].T, b[:n], damp=weights[: 3 * n], weights=weights[:n], precondition="cholesky"
         ),
+        "rows in units": solve(in_units, in_units @ b[: 3 * n]),
+        "diagonal blocks": solve(*with_collinear_blocks()),
         "long columns": solve(with_intercept, b),
         "dense block": solve(covariates, b, precondition="cholesky"),
         "operator": solve(operator, B, damp=0.1),
@@ -93,6 +96,16 @@ def with_weak_row():
     corner = np.array([[1, -1, 0], [1, 1, -2], [1e-4, 1e-4, 1e-4]])
     rest = sp.vstack([sp.eye_array(6000), 0.3 * sparse(3000, 6000, 5e-4)])
     return sp.block_diag([corner, rest], format="csr"), np.r_[corner @ [5, 5, 5], normal(9000)]
+
+
+def with_collinear_blocks():
+    """A quadratic for each subject, and effects of items, which make the factor costly."""
+    random, row = np.random.default_rng(0), np.arange(12000)
+    powers = (1 + random.random((row.size, 1))) ** np.arange(3)
+    columns = 3 * (row[:, None] // 12) + np.arange(3)
+    curves = sp.csr_array((powers.ravel(), columns.ravel(), 3 * np.arange(row.size + 1)))
+    items = dummies(random.integers(0, 1500, row.size))[:, 1:]
+    return sp.hstack([curves, items], format="csr"), normal(row.size)
 
 
 def outcome(call):

@@ -21,6 +21,7 @@ from support import (
 )
 
 FACTOR, MULTIGRID = "cholesky of the short side", "multigrid of the short side"
+SCALED = "diagonal of the short side"
 
 
 def assert_accurate(result, expected, name=FACTOR):
@@ -163,3 +164,80 @@ def test_a_solve_that_yields_at_every_step_gives_the_same_bits(monkeypatch):
     monkeypatch.setattr("lsmr._core.job.SLICE_SECONDS", 0.0)
     assert whole.report.preconditioner == MULTIGRID
     assert np.array_equal(lsmr.solve(A, b).x, whole.x)
+
+
+def table_margins(side, decades, dtype=float):
+    """The two-way margins of a three-way table, in units that differ, and the same without units.
+
+    About 3 * side of its rows are dependent.
+    """
+    random = np.random.default_rng(0)
+    i, j, k = np.unravel_index(np.flatnonzero(random.random(side**3) < 0.8), (side,) * 3)
+    plain = problems.dummies(i * side + j, j * side + k, i * side + k).T.astype(dtype)
+    units = 2.0 ** np.round(np.log2(10) * random.uniform(0, decades, plain.shape[0]))
+    return sp.csr_array(sp.diags_array(units) @ plain).astype(dtype), sp.csr_array(plain)
+
+
+def long_rows(dtype=float, decades=2, repeated=0):
+    """Too large for a routine test of the rank, but with a small A·Aᴴ."""
+    random, n = np.random.default_rng(0), 130000
+    A = sp.csc_array((normal(4 * n, dtype), random.integers(0, 500, 4 * n), 4 * np.arange(n + 1)))
+    A = sp.vstack([A, A[:repeated] + A[1 : repeated + 1]], "csr")
+    return sp.csr_array(
+        sp.diags_array(10 ** random.uniform(0, decades, A.shape[0])) @ A, dtype=dtype
+    )
+
+
+def by_the_short_side(A, b, damp=0.0, weights=1.0):
+    """The minimum-norm x from LAPACK, for an A that is too wide to make dense."""
+    root = np.sqrt(weights * np.ones(len(b)))
+    A = sp.diags_array(root) @ A.astype(np.result_type(A.dtype, float))
+    gram = (A @ A.conj().T).toarray() + damp**2 * np.eye(len(b))
+    return A.conj().T @ np.linalg.lstsq(gram, root * b, rcond=1e-12)[0]
+
+
+@every_dtype
+@pytest.mark.parametrize("form", ["csr", "csc"])
+def test_scaled_rows(dtype, form):
+    A = long_rows(dtype, decades=1.5)
+    b = A @ normal(A.shape[1], dtype, 1)
+    result = lsmr.solve(A.asformat(form), b)
+    assert_accurate(result, by_the_short_side(A, b), SCALED)
+    assert result.report.products < 70
+
+
+@pytest.mark.parametrize("damp", [0, 30])
+@pytest.mark.parametrize("is_consistent", [True, False])
+def test_scaled_rows_that_are_dependent_and_weighted(damp, is_consistent):
+    A = long_rows(repeated=50)
+    b = A @ normal(A.shape[1], seed=1) + (not is_consistent) * 100 * normal(A.shape[0], seed=2)
+    weights = np.exp(normal(len(b), seed=3)) * (np.arange(len(b)) % 10 > 0)
+    result = lsmr.solve(A, b, damp=damp, weights=weights)
+    assert_close(result.x, by_the_short_side(A, b, damp, weights), 1e-6)
+    assert (result.report.preconditioner == SCALED) == (is_consistent and not damp)
+
+
+def test_scaled_rows_do_not_miss_a_nearly_dependent_row():
+    A = long_rows()
+    step = sp.csr_array(([1.0], ([0], [7])), (1, A.shape[1]))
+    x = normal(A.shape[1], seed=1)
+    near, apart = sp.vstack([A, A[[0]] + 1e-4 * step], "csr"), sp.vstack([A, step], "csr")
+    assert_close(lsmr.solve(near, near @ x).x, by_the_short_side(apart, apart @ x), 1e-6)
+
+
+@pytest.mark.parametrize("side", [12, 20])
+@pytest.mark.parametrize("decades", [4, 8])
+def test_dependent_rows_in_wildly_different_units(side, decades):
+    A, plain = table_margins(side, decades)
+    x = normal(A.shape[1])
+    assert_close(lsmr.solve(A, A @ x).x, by_the_short_side(plain, plain @ x), 1e-6)
+
+
+def test_a_factor_follows_scaled_rows_that_converge_slowly():
+    random, m, n = np.random.default_rng(0), 6000, 40000
+    rows = (random.integers(0, m, (n, 1)) + random.integers(0, 20, (n, 3))) % m
+    plain = sp.csc_array((np.tile([1, 1, -1.99], n), rows.ravel(), 3 * np.arange(n + 1)))
+    units, b = np.exp(normal(m)), normal(m, seed=1)
+    result = lsmr.solve(sp.csr_array(sp.diags_array(units) @ plain), units * b)
+    assert result.report.preconditioner.endswith(FACTOR) and result.report.products < 150
+    assert_close(result.x, plain.T @ sl.spsolve(sp.csc_array(plain @ plain.T), b), 1e-6)
