@@ -232,6 +232,7 @@ module lsmr_tuning
   real(dp), parameter :: band_column_ns = 20, band_entry_ns = 4, band_product_ns = 0.3_dp
   ! An incomplete factor has no dense panels. It takes a few shifts, and may not help at all.
   real(dp), parameter :: incomplete_entry_ns = 22, incomplete_product_ns = 2, incomplete_tries = 3
+  real(dp), parameter :: blocks_entry_ns = 6, blocks_column_ns = 50   ! to find, sum and invert
   real(dp), parameter :: multigrid_ns = 200000, multigrid_entry_ns = 50, multigrid_column_ns = 6
 
   ! ---- The cost model: sizes that it must guess
@@ -240,6 +241,9 @@ module lsmr_tuning
   ! each gains a factor sqrt(s / n), so they are `sketch_iterations` over log(s / n).
   real(dp), parameter :: factor_iterations = 5, multigrid_iterations = 14, sketch_iterations = 35
   real(dp), parameter :: paired_multigrid_iterations = 24   ! with three or more variables
+  ! Diagonal blocks leave at least these iterations. Until they are summed, they are taken to divide
+  ! the iterations by the second number, and to have the third of entries for each column.
+  real(dp), parameter :: block_iterations = 20, usual_block_speedup = 6, usual_block_entries = 2
   ! k row blocks leave no singular value of A P below 1 / sqrt(k), whatever their signs. A sketch
   ! with fewer rows for each column converges too slowly.
   integer, parameter :: most_row_blocks = 16, least_sketch_rows = 8
@@ -263,6 +267,31 @@ module lsmr_tuning
   ! longest of the others. It is not tried on fewer columns than the last number.
   integer, parameter :: most_long_columns = 16, fewest_low_rank_columns = 200
   real(dp), parameter :: long_column_ratio = 3
+  ! Neighbouring columns share a diagonal block, of up to this width, if their patterns have this
+  ! cosine. That of a second difference is 2/3. Blocks are looked for if they have this share of the
+  ! entries in a sample, of so many windows of so many rows.
+  integer(i4), parameter :: widest_block = 16
+  real(dp), parameter :: least_pattern_cosine = 0.7_dp, least_share_in_blocks = 0.01_dp
+  integer(i4), parameter :: block_windows = 32, block_window_rows = 16
+  ! Small singular values in the blocks are no reason for them unless they are this many, and this
+  ! share of all: the iteration soon removes a few, and seldom is it only they that slow it. Blocks
+  ! must promise to divide the iterations by the last number.
+  real(dp), parameter :: fewest_weak_directions = 16, least_weak_share = 0.02_dp
+  real(dp), parameter :: least_block_speedup = 3
+  ! With fewer entries than this, A seldom has a costly factor. So blocks and scaled rows leave the
+  ! analysis these iterations in which to find a cheap one.
+  real(dp), parameter :: seldom_costly_entries = 5.0e5_dp
+  real(dp), parameter :: wait_before_blocks = 64, wait_before_row_scaling = 256
+  ! With scaled rows, Craig's method takes about these steps, each at the cost of these iterations.
+  real(dp), parameter :: row_scaling_steps = 40, craig_step_iterations = 2
+  ! It is tried before any analysis if the norms of the rows differ by this ratio and A has this
+  ! many columns for each row, since long rows are nearly orthogonal.
+  real(dp), parameter :: least_row_spread = 2, long_row_aspect = 4
+  ! From this ratio on, an early forecast is not believed, since the short rows are met later. And
+  ! any wide A gets a try once nothing else has paid after these iterations.
+  real(dp), parameter :: wild_row_spread = 30, late_row_scaling = 64
+  ! The steps that it may take: before the analysis, later, and if no factor fits.
+  integer(i8), parameter :: early_craig_steps = 150, late_craig_steps = 300, last_craig_steps = 2000
   real(dp), parameter :: cheap_factor_iterations = 8   ! a dense factor this cheap is built at once
   ! Iterations before the forecast is trusted where the structure promises a cheap preconditioner,
   ! and where it does not.
@@ -313,6 +342,7 @@ module lsmr_tuning
   ! A solve on the short side gives up after this many steps, or after this many times as many in
   ! all for one b, with those for null vectors.
   integer(i8), parameter :: short_side_iterations = 300, short_side_allowances = 4
+  integer(i8), parameter :: first_craig_forecast = 8   ! steps, after which scaled rows are judged
 
   ! ---- Accuracy control
 
