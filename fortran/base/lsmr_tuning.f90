@@ -323,7 +323,7 @@ module lsmr_tuning
   integer(i8), parameter :: longest_cached_column = 30000   ! entries of a dense A
   ! Passing an entry of v and of w between cores costs as much as sweeping this many of A. Longer
   ! vectors than `short_vector` repay that, since threads share the work on them too.
-  integer(i8), parameter :: exchange_work = 6, short_vector = 25000
+  integer(i8), parameter :: exchange_work = 2, short_vector = 25000
   ! A copy of A without some columns must have at most this percentage of the work, and be this
   ! large, to repay its making.
   integer(i8), parameter :: subset_percent = 60, smallest_subset = 100000
