@@ -241,3 +241,14 @@ def test_a_factor_follows_scaled_rows_that_converge_slowly():
     result = lsmr.solve(sp.csr_array(sp.diags_array(units) @ plain), units * b)
     assert result.report.preconditioner.endswith(FACTOR) and result.report.products < 150
     assert_close(result.x, plain.T @ sl.spsolve(sp.csc_array(plain @ plain.T), b), 1e-6)
+
+
+@pytest.mark.parametrize("is_warm", [False, True])
+def test_scaled_rows_do_not_hide_two_that_nearly_agree(is_warm):
+    """The last row is the first plus 1e-12 of another, and b is consistent."""
+    random, m, n = np.random.default_rng(0), 5200, 26_000
+    rows = sp.random_array((m, n), density=12 / n, rng=random, data_sampler=random.normal).tocsr()
+    units = sp.diags_array(10 ** random.uniform(-1.5, 1.5, m))
+    A = (units @ sp.vstack([rows[:-1], rows[:1] + 1e-12 * rows[-1:]])).tocsr()
+    with pytest.warns((lsmr.AccuracyWarning, lsmr.ConvergenceWarning)):
+        lsmr.solve(A, A @ normal(n), x0=normal(n, seed=1) if is_warm else None, time_limit=1)
