@@ -16,7 +16,7 @@ import lsmr
 from benchmarks.memory import resident
 from benchmarks.problems import gradient
 from lsmr._core.native import core
-from support import as_operator, assert_close, conditioned, normal, sparse
+from support import as_operator, assert_close, conditioned, normal, sparse, vector_mesh
 
 RIGHT, REFUSED, WRONG = 0, 10, 11
 
@@ -39,6 +39,7 @@ def calls(size=1, **options):
     with_intercept = sp.hstack([dummies(row // 3), dummies(row * 7 % 499), np.ones((m, 1))], "csr")
     covariates = sp.hstack([dummies(row // 4), normal((m, 10))], format="csr")
     in_units = sp.csr_array(sp.diags_array(np.geomspace(1, 1e8, n + 2)) @ repeated)
+    mesh = vector_mesh(4, 24)
     operator, first_ten = as_operator(A, blocks=True), range(10)
 
     def solve(A, b, **keywords):
@@ -72,6 +73,7 @@ def calls(size=1, **options):
         "operator": solve(operator, B, damp=0.1),
         "basis": solve(A, b, damp=0.1, reorthogonalize="both"),
         "factor": solve(A, b, precondition="cholesky", weights=weights),
+        "dissection": solve(mesh, normal(mesh.shape[0]), damp=1, precondition="cholesky"),
         "band": solve(smooth, b[: 2 * n + 2]),
         "dense": solve(dense, b),
         "dense by columns": solve(np.asfortranarray(dense), B),

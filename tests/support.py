@@ -76,6 +76,12 @@ def sparse(m, n, density=0.1, dtype=float, seed=0, decades=0):
     return A
 
 
+def vector_mesh(side, unknowns, dtype=float):
+    """A cubic grid with that many unknowns at each point, and half as many rows for each edge."""
+    A = sp.kron(problems.differences(side, 3), np.ones((unknowns // 2, unknowns)), "csr")
+    return sp.csr_array((normal(A.nnz, dtype), A.indices, A.indptr), A.shape)
+
+
 def dense(A):
     array = A.toarray() if sp.issparse(A) else np.asarray(A)
     return array.astype(np.promote_types(array.dtype, float))

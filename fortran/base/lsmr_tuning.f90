@@ -118,6 +118,20 @@ module lsmr_tuning
   ! In a solve, vector loops repay their set-up if a panel has more rows below its triangle.
   integer, parameter :: short_panel_rows = 16
 
+  ! ---- Nested dissection
+
+  ! It costs these ns, spread over about so many levels. It is tried if the factor in the order of
+  ! minimum degree would cost this many times as much, and has at most this many times the entries
+  ! that are allowed.
+  real(dp), parameter :: dissection_vertex_ns = 2000, dissection_edge_ns = 200
+  real(dp), parameter :: dissection_levels = 10, dissection_multiple = 3
+  real(dp), parameter :: most_dissection_gain = 2.5_dp
+  integer(i4), parameter :: largest_leaf = 24   ! vertices; their order hardly changes the work
+  ! A graph of this many vertices is split directly, from so many starts.
+  integer(i4), parameter :: coarsest_separated_graph = 60, separator_starts = 4
+  real, parameter :: largest_half = 0.6   ! of the columns; a smaller separator is worth that
+  integer(i4), parameter :: most_separator_passes = 12, most_losing_moves = 300
+
   ! ---- Bands
 
   ! A^H A is factored without an ordering if the rows of its envelope are this wide on average, or
@@ -291,7 +305,7 @@ module lsmr_tuning
   ! any wide A gets a try once nothing else has paid after these iterations.
   real(dp), parameter :: wild_row_spread = 30, late_row_scaling = 64
   ! The steps that it may take: before the analysis, later, and if no factor fits.
-  integer(i8), parameter :: early_craig_steps = 150, late_craig_steps = 300, last_craig_steps = 2000
+  integer(i8), parameter :: early_craig_steps = 250, late_craig_steps = 400, last_craig_steps = 2000
   real(dp), parameter :: cheap_factor_iterations = 8   ! a dense factor this cheap is built at once
   ! Iterations before the forecast is trusted where the structure promises a cheap preconditioner,
   ! and where it does not.
