@@ -12,7 +12,7 @@ module lsmr_column_blocks
 
   ! The counts that are kept for a column: the last row that had it, the rows that have it, and
   ! those that have the next column too.
-  integer, parameter :: last_row = 1, alone = 2, with_next = 3
+  integer, parameter :: last_row = 1, rows_in = 2, with_next = 3
 
 contains
 
@@ -59,7 +59,7 @@ contains
         j = columns(k)
         if (counts(last_row, j) == i) cycle
         counts(last_row, j) = i
-        counts(alone, j) = counts(alone, j) + 1
+        counts(rows_in, j) = counts(rows_in, j) + 1
         if (counts(last_row, j - 1) == i) counts(with_next, j - 1) = counts(with_next, j - 1) + 1
         if (counts(last_row, j + 1) == i) counts(with_next, j) = counts(with_next, j) + 1
       end do
@@ -70,7 +70,7 @@ contains
   pure logical function is_linked(pair)
     integer(i4), intent(in) :: pair(3, 2)
     is_linked = real(pair(with_next, 1), dp)**2 &
-      > least_pattern_cosine**2*pair(alone, 1)*pair(alone, 2)
+      > least_pattern_cosine**2*pair(rows_in, 1)*pair(rows_in, 2)
   end function is_linked
 
   pure logical function has_blocks(n, counts)
@@ -81,9 +81,9 @@ contains
     linked = 0
     entries = 0
     do j = 1, n
-      if (counts(alone, j) == 0) cycle
-      entries = entries + counts(alone, j)
-      if (is_linked(counts(1:3, j:j + 1))) linked = linked + counts(alone, j)
+      if (counts(rows_in, j) == 0) cycle
+      entries = entries + counts(rows_in, j)
+      if (is_linked(counts(1:3, j:j + 1))) linked = linked + counts(rows_in, j)
     end do
     has_blocks = linked > least_share_in_blocks*entries
   end function has_blocks
