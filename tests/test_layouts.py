@@ -253,7 +253,7 @@ def test_the_same_thread_count_gives_the_same_bits(threads):
 @needs_openmp
 @pytest.mark.parametrize(("n", "is_cut"), [(500, True), (8000, False)])
 def test_a_small_sweep_is_cut_only_if_it_outweighs_its_vectors(n, is_cut):
-    A, b = problems.random_rows(10_000, n, 4), normal(10_000)
+    A, b = problems.random_rows(10_000, n, 2), normal(10_000)
     one, two = (lsmr.solve(A, b, maxiter=20, threads=k, **UNENDING).x for k in (1, 2))
     assert np.array_equal(one, two) != is_cut
     assert_close(one, two)
