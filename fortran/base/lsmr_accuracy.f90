@@ -10,6 +10,9 @@ module lsmr_accuracy
   ! times. So a process that shrinks it below this has missed no direction.
   real(dp), parameter, public :: missed_direction = 1.0e-5_dp
 
+  ! Rounding errors spread over many directions, so any one gets this many times less than them all.
+  real(dp), parameter, public :: rounding_spread = 10
+
   ! An x with a larger relative error says nothing of the size of x*, so its error is unknown.
   real(dp), parameter, public :: largest_known_error = 0.25_dp
 
