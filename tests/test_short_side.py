@@ -179,7 +179,7 @@ def table_margins(side, decades, dtype=float):
 
 
 def long_rows(dtype=float, decades=2, repeated=0):
-    """Too large for a routine test of the rank, but with a small A·Aᴴ."""
+    """Large enough for row scaling to be tried first, but with a small A·Aᴴ."""
     random, n = np.random.default_rng(0), 130000
     A = sp.csc_array((normal(4 * n, dtype), random.integers(0, 500, 4 * n), 4 * np.arange(n + 1)))
     A = sp.vstack([A, A[:repeated] + A[1 : repeated + 1]], "csr")

@@ -120,11 +120,12 @@ module lsmr_tuning
 
   ! ---- Nested dissection
 
-  ! It costs these ns, spread over about so many levels. It is tried if the factor in the order of
-  ! minimum degree would cost this many times as much, and has at most this many times the entries
-  ! that are allowed.
+  ! The whole ordering costs these ns for each vertex and edge, over about so many levels of splits.
   real(dp), parameter :: dissection_vertex_ns = 2000, dissection_edge_ns = 200
-  real(dp), parameter :: dissection_levels = 10, dissection_multiple = 3
+  real(dp), parameter :: dissection_levels = 10
+  ! It is tried if the factor in the order of minimum degree would take this many times that cost,
+  real(dp), parameter :: dissection_multiple = 3
+  ! ... unless that factor has over this many times the entries allowed: no order would make it fit.
   real(dp), parameter :: most_dissection_gain = 2.5_dp
   integer(i4), parameter :: largest_leaf = 24   ! vertices; their order hardly changes the work
   ! A graph of this many vertices is split directly, from so many starts.
@@ -255,8 +256,8 @@ module lsmr_tuning
   ! each gains a factor sqrt(s / n), so they are `sketch_iterations` over log(s / n).
   real(dp), parameter :: factor_iterations = 5, multigrid_iterations = 14, sketch_iterations = 35
   real(dp), parameter :: paired_multigrid_iterations = 24   ! with three or more variables
-  ! Diagonal blocks leave at least these iterations. Until they are summed, they are taken to divide
-  ! the iterations by the second number, and to have the third of entries for each column.
+  ! With diagonal blocks a solve takes at least block_iterations. Until the blocks are known, they
+  ! are taken to give the usual speed-up, and to have the usual entries for each column.
   real(dp), parameter :: block_iterations = 20, usual_block_speedup = 6, usual_block_entries = 2
   ! k row blocks leave no singular value of A P below 1 / sqrt(k), whatever their signs. A sketch
   ! with fewer rows for each column converges too slowly.
@@ -287,9 +288,9 @@ module lsmr_tuning
   integer(i4), parameter :: widest_block = 16
   real(dp), parameter :: least_pattern_cosine = 0.7_dp, least_share_in_blocks = 0.01_dp
   integer(i4), parameter :: block_windows = 32, block_window_rows = 16
-  ! Small singular values in the blocks are no reason for them unless they are this many, and this
-  ! share of all: the iteration soon removes a few, and seldom is it only they that slow it. Blocks
-  ! must promise to divide the iterations by the last number.
+  ! Blocks count as ill-conditioned if they have this many small singular values, and this share of
+  ! all n, since the iteration soon removes a few by itself. They are used only if they promise to
+  ! divide the iterations by least_block_speedup.
   real(dp), parameter :: fewest_weak_directions = 16, least_weak_share = 0.02_dp
   real(dp), parameter :: least_block_speedup = 3
   ! With fewer entries than this, A seldom has a costly factor. So blocks and scaled rows leave the
