@@ -130,7 +130,9 @@ module lsmr_tuning
   integer(i4), parameter :: largest_leaf = 24   ! vertices; their order hardly changes the work
   ! A graph of this many vertices is split directly, from so many starts.
   integer(i4), parameter :: coarsest_separated_graph = 60, separator_starts = 4
-  real, parameter :: largest_half = 0.6   ! of the columns; a smaller separator is worth that
+  ! A half may hold this share of the columns, since some imbalance allows a smaller separator.
+  real, parameter :: largest_half = 0.6
+  ! Refinement makes at most so many passes, and a pass ends after so many moves without a gain.
   integer(i4), parameter :: most_separator_passes = 12, most_losing_moves = 300
 
   ! ---- Bands
@@ -180,7 +182,8 @@ module lsmr_tuning
   ! a regular graph of the same degree.
   real(dp), parameter :: weakest_link = 0.24_dp, weakest_link_fraction = 0.95_dp
   ! Aggregates merge again while they keep this fraction of the entries and are this many: cheaper
-  ! cycles, against more of them. Coarsening has stalled if it keeps this fraction of the vertices.
+  ! cycles, against more of them. Coarsening has stalled if it keeps this fraction of the vertices,
+  ! in nested dissection too.
   real, parameter :: most_coarse_entries = 0.7, stalled_coarsening = 0.8
   integer(i4), parameter :: least_vertices_to_merge = 100
   ! A level with this many vertices besides its hubs is inverted, as a dense matrix.
@@ -263,7 +266,7 @@ module lsmr_tuning
   ! with fewer rows for each column converges too slowly.
   integer, parameter :: most_row_blocks = 16, least_sketch_rows = 8
   ! A mesh with a separator of w vertices gets about 3 n log(w) + w^2 entries of fill, for 5 n w
-  ! or 2 w^3 multiplications, whichever is more.
+  ! or 2 w^3 multiplications, whichever is more. Nested dissection gives up by the latter.
   real(dp), parameter :: mesh_fill = 3, mesh_work = 5, separator_work = 2
   real(dp), parameter :: usual_degree = 4    ! edges for each vertex, before A^H A is formed
   real(dp), parameter :: vertex_entries = 4  ! a vertex takes as long in a cycle as this many edges
