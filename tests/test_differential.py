@@ -26,6 +26,10 @@ RARE_SEEDS = [
 ]
 CASES = [(seed, MOST_COLUMNS) for seed in SEEDS]
 CASES += [(seed, differential.MOST_COLUMNS) for seed in RARE_SEEDS]
+CASES += [
+    (50072, 600),  # an operator whose weak row is rounded out of every gradient
+    (50074, 600),  # light damping, and a weak row that a null-vector solve takes for 0
+]
 
 pytestmark = pytest.mark.skipif(
     np.finfo(np.longdouble).eps == np.finfo(float).eps, reason="the truth needs extended precision"

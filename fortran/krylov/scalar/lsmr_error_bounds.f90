@@ -19,6 +19,7 @@ module lsmr_error_bounds
     type(lengths) :: truncation   ! what more iterations would remove
     type(lengths) :: rounding     ! what they would not, on the high side
     type(lengths) :: noise        ! the part of that which the residual and the gradient bring in
+    type(lengths) :: gradient_noise   ! the part of that which the gradient brings in
     real(dp) :: scaled_condition = 0         ! the condition number of A with unit columns
     real(dp) :: condition = 1     ! that of A P
     real(dp) :: fit = 0           ! |A e| / |A x|
@@ -40,7 +41,9 @@ contains
     inverse_norm = min(target%plain_gain*sizes%ap_unit/sigma/sizes%a_unit, vast)
     fit = fit_of(target, bound, sizes)
     size_of_terms = sizes%normb + sizes%weighted_x
-    noise = sizes%epsilon*(2*size_of_terms + 2*e%scaled_condition*bound%normr)
+    noise = 2*sizes%epsilon*e%scaled_condition*bound%normr
+    e%gradient_noise = lengths(noise*inverse_norm, noise*e%scaled_condition)
+    noise = noise + 2*sizes%epsilon*size_of_terms
     e%noise = lengths(noise*inverse_norm, noise*e%scaled_condition)
     ! A long recurrence adds errors of its own, which grow with the condition of A P.
     noise = noise + sizes%epsilon*size_of_terms*e%condition/8
