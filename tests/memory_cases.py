@@ -79,6 +79,7 @@ def calls(size=1, **options):
         "dense by columns": solve(np.asfortranarray(dense), B),
         "grid": solve(grid, on_grid, weights=np.exp(2 * on_grid)),
         "panel": solve(panel, b),
+        "determined columns": solve(*with_a_prior()),
         "weak row": solve(*with_weak_row()),
         "path": lambda: np.array([r.x for r in lsmr.solve_path(A, b, [0.1, 1, 10], **options)]),
         "bounds": lambda: lsmr.solve_bounded(A, b, (0, None), **options).x,
@@ -98,6 +99,13 @@ def with_weak_row():
     corner = np.array([[1, -1, 0], [1, 1, -2], [1e-4, 1e-4, 1e-4]])
     rest = sp.vstack([sp.eye_array(6000), 0.3 * sparse(3000, 6000, 5e-4)])
     return sp.block_diag([corner, rest], format="csr"), np.r_[corner @ [5, 5, 5], normal(9000)]
+
+
+def with_a_prior():
+    """Large enough for the null-vector solves to be confined to the two columns without one."""
+    prior = sp.vstack([sp.eye_array(6000), 0.3 * sparse(3000, 6000, 5e-4)])
+    A = sp.block_diag([np.array([[1.0, 30]]), prior @ sp.diags_array(np.geomspace(1, 100, 6000))])
+    return A.tocsc(), normal(9001)
 
 
 def with_collinear_blocks():

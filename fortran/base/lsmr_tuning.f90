@@ -384,6 +384,10 @@ module lsmr_tuning
   ! multiplications for making them orthogonal, in all and for each entry of A (a few iterations).
   integer, parameter :: most_covariates = 64
   real(dp), parameter :: dummy_work = 1.0e6_dp, dummy_work_per_entry = 30
+  ! The search for determined columns ends after so many passes over the rows, or after one that
+  ! finds under this share of those that are left. It is of use if it finds this share of them all.
+  integer, parameter :: most_singleton_passes = 6
+  real(dp), parameter :: least_singleton_gain = 0.05_dp, least_determined_share = 0.5_dp
 
   ! ---- Bounds
 
