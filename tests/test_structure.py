@@ -110,6 +110,22 @@ def test_a_weak_link_still_joins_two_components(link):
     assert_close(lsmr.solve(A, b).x, truth(A, b, rcond=1e-11), 1e-6)
 
 
+@pytest.mark.parametrize("choice", ["shortest", "cholesky"])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_factor_does_not_chase_the_constant_that_it_avoids(choice, seed):
+    """Under such weights, the accuracy goal lies below what rounding leaves of that constant."""
+    G = problems.differences(100, 2)
+    roots, x = np.random.default_rng(seed).lognormal(0, 3, G.shape[0]), normal(G.shape[1])
+    # A flow around the first cell of the grid is a residual that no x can lower.
+    cell = np.flatnonzero(abs(G[:, [0, 1, 100, 101]]).sum(axis=1) == 2)
+    flow = np.zeros(G.shape[0])
+    flow[cell] = np.sign(np.linalg.svd(G[cell][:, [0, 1, 100, 101]].toarray())[0][:, -1])
+    A = sp.diags_array(roots) @ G
+    result = lsmr.solve(A, A @ x + 100 * roots[cell].min() * flow / roots, precondition=choice)
+    assert_close(result.x, x - x.mean(), 1e-6)
+    assert result.iterations < 30
+
+
 def test_zero_b_keeps_the_constant_in_x0():
     A, x0 = problems.gradient(40), 3 + normal(1600)
     solver = lsmr.Solver(A)

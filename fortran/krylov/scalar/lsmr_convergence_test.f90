@@ -9,7 +9,7 @@ module lsmr_convergence_test
   use lsmr_tracks, only: lsmr_track
   use lsmr_sigma_min, only: extend_bound
   use lsmr_targets, only: accuracy_target, solve_sizes, target_rules, target_null_vector, &
-    truncation, residual_can_fall, should_continue, ends_null_solve
+    truncation, residual_can_fall, should_continue, ends_null_solve, has_met_deflated
   implicit none
   private
   public :: test_convergence, test_target, check_true_residual
@@ -96,11 +96,13 @@ contains
     type(solve_sizes), intent(in) :: sizes
     type(lsmr_options), intent(in) :: options
     integer, parameter :: most_counted = 1000   ! so that the count cannot overflow
-    real(dp) :: error
+    real(dp) :: error, sigma
     logical :: is_accurate
 
+    sigma = track%bound%sigma
     call extend_bound(track%bound, track%recurrence%rho, &
       track%recurrence%h_decay*track%recurrence%rho)
+    if (has_met_deflated(target, track%bound, sizes)) track%bound%sigma = min(sigma, sizes%ap_unit)
     track%bound%normr = track%norms%normr
     track%bound%normar = merge(track%recurrence%lsqr_normar, track%recurrence%lsmr_normar, &
       options%method == method_lsqr)

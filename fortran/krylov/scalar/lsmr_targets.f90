@@ -9,7 +9,7 @@ module lsmr_targets
   implicit none
   private
   public :: sigma_of, fit_of, truncation, rounding_scale, residual_can_fall, should_continue
-  public :: floor_of, is_near_floor, ends_null_solve
+  public :: floor_of, is_near_floor, ends_null_solve, has_met_deflated
 
   integer, parameter, public :: target_rules = 0         ! the stopping rules alone
   integer, parameter, public :: target_accuracy = 1      ! an accurate x
@@ -44,6 +44,8 @@ module lsmr_targets
     logical :: may_end_near_limit = .false.   ! within the goal of it, for a null vector
     logical :: is_extended = .false.    ! the first residual is in extended precision
     logical :: is_certified = .false.   ! no singular value lies below `sigma`
+    ! P is certified, and avoids null vectors. Rounding lets them back in as tiny singular values.
+    logical :: is_deflated = .false.
     ! Of 2^-power A P: a value that the smallest singular value does not exceed, and the length of
     ! the shortest column. The latter is 0 unless the rules must hold column by column.
     real(dp) :: sigma = huge(1.0_dp), least_column = 0
@@ -133,6 +135,14 @@ contains
       .or. fit_of(target, bound, sizes) > max(removable_fraction, 30*sqrt(roundoff))*bound%normr)
   end function residual_can_fall
 
+  pure logical function has_met_deflated(target, bound, sizes)
+    type(accuracy_target), intent(in) :: target
+    type(error_bound), intent(in) :: bound
+    type(solve_sizes), intent(in) :: sizes
+    has_met_deflated = target%is_deflated &
+      .and. sqrt(bound%y_squares)*sizes%ap_unit > new_sigma_ratio
+  end function has_met_deflated
+
   ! Whether the gradient may be rounding errors along the null space, which must not be followed.
   ! They lead to a singular value far below those that are known. A gradient that was computed in
   ! extended precision is followed until it does that.
@@ -159,7 +169,7 @@ contains
 
     should_continue = .false.
     if (iterations >= target%limit .or. bound%normar == 0) return
-    if (is_lost_in_noise(target, bound, sizes)) return
+    if (is_lost_in_noise(target, bound, sizes) .or. has_met_deflated(target, bound, sizes)) return
     if (target%kind == target_refinement) then
       ! From rounding errors, one correct digit of the step is all that there is to gain.
       should_continue = truncation(target, bound, sizes) > target%goal .and. (target%is_extended &
