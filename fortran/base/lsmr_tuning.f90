@@ -259,6 +259,9 @@ module lsmr_tuning
   ! each gains a factor sqrt(s / n), so they are `sketch_iterations` over log(s / n).
   real(dp), parameter :: factor_iterations = 5, multigrid_iterations = 14, sketch_iterations = 35
   real(dp), parameter :: paired_multigrid_iterations = 24   ! with three or more variables
+  ! Uneven weights slow multigrid, but not a factor. Against one, its cost grows by this share for
+  ! each decade that the column norms span beyond the first, up to the second number.
+  real(dp), parameter :: multigrid_growth_per_decade = 0.5_dp, most_multigrid_growth = 2
   ! With diagonal blocks a solve takes at least block_iterations. Until the blocks are known, they
   ! are taken to give the usual speed-up, and to have the usual entries for each column.
   real(dp), parameter :: block_iterations = 20, usual_block_speedup = 6, usual_block_entries = 2

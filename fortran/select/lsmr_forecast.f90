@@ -34,6 +34,7 @@ module lsmr_forecast
     logical :: has_minimum_norm = .false.
     ! By how much diagonal blocks would divide the iterations: a guess, until they have been summed.
     real(dp) :: block_speedup = usual_block_speedup
+    real(dp) :: column_spread = 1           ! the longest column over the shortest
     real(dp) :: row_spread = huge(1.0_dp)   ! of the norms of a wide A's rows, once it is known
     logical :: is_budget = .false.      ! `ahead` is no forecast, but what a set-up may cost
   end type convergence_forecast
