@@ -68,4 +68,5 @@ def test_a_row_that_only_seems_to_determine_its_column(cause):
         starts = np.r_[0, A.indptr[1:] + 1]
         A = sp.csr_array((np.r_[-A.data[0], A.data], np.r_[0, A.indices], starts), A.shape)
     expected = truth(A[:n, :n], c, weights=weights[:n], rcond=1e-13)
-    assert_close(lsmr.solve(A, np.r_[c, noisy(rest, x)], weights=weights).x, np.r_[expected, x], 1e-6)
+    result = lsmr.solve(A, np.r_[c, noisy(rest, x)], weights=weights)
+    assert_close(result.x, np.r_[expected, x], 1e-6)
