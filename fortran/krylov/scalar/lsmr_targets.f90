@@ -44,8 +44,7 @@ module lsmr_targets
     logical :: may_end_near_limit = .false.   ! within the goal of it, for a null vector
     logical :: is_extended = .false.    ! the first residual is in extended precision
     logical :: is_certified = .false.   ! no singular value lies below `sigma`
-    ! P is certified, and avoids null vectors. Rounding lets them back in as tiny singular values.
-    logical :: is_deflated = .false.
+    logical :: is_deflated = .false.    ! P is certified, and avoids null vectors
     ! Of 2^-power A P: a value that the smallest singular value does not exceed, and the length of
     ! the shortest column. The latter is 0 unless the rules must hold column by column.
     real(dp) :: sigma = huge(1.0_dp), least_column = 0
@@ -135,6 +134,8 @@ contains
       .or. fit_of(target, bound, sizes) > max(removable_fraction, 30*sqrt(roundoff))*bound%normr)
   end function residual_can_fall
 
+  ! A certified A P has singular values near 1. One far below is a deflated null vector that
+  ! rounding has let back in. The solve must stop there, and keep it out of its estimate of sigma.
   pure logical function has_met_deflated(target, bound, sizes)
     type(accuracy_target), intent(in) :: target
     type(error_bound), intent(in) :: bound
