@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.linalg
 import scipy.sparse as sp
 
 import lsmr
@@ -42,5 +43,9 @@ def test_irregular_meshes(change):
 
 
 def test_variances():
-    A = with_identity(vector_mesh(4, 24))
-    assert_close(lsmr.Solver(A).variances(), np.diag(np.linalg.inv((A.T @ A).toarray())), 1e-8)
+    """A much smaller mesh is not dissected. To save time, only some columns are checked."""
+    A = with_identity(vector_mesh(9, 8))
+    some = np.arange(0, A.shape[1], 97)
+    units = np.equal.outer(np.arange(A.shape[1]), some).astype(float)
+    inverse = scipy.linalg.solve((A.T @ A).toarray(), units, assume_a="pos")
+    assert_close(lsmr.Solver(A).variances()[some], np.diag(inverse[some]), 1e-8)
