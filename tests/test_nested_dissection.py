@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-import scipy.linalg
 import scipy.sparse as sp
 
 import lsmr
@@ -42,10 +41,7 @@ def test_irregular_meshes(change):
     assert_factor_solves(with_identity(A))
 
 
-def test_variances():
-    """A much smaller mesh is not dissected. To save time, only some columns are checked."""
-    A = with_identity(vector_mesh(9, 8))
-    some = np.arange(0, A.shape[1], 97)
-    units = np.equal.outer(np.arange(A.shape[1]), some).astype(float)
-    inverse = scipy.linalg.solve((A.T @ A).toarray(), units, assume_a="pos")
-    assert_close(lsmr.Solver(A).variances()[some], np.diag(inverse[some]), 1e-8)
+@pytest.mark.parametrize("mesh", [(9, 8), (4, 24)], ids=["dissected", "dissection gives up"])
+def test_variances(mesh):
+    A = with_identity(vector_mesh(*mesh))
+    assert_close(lsmr.Solver(A).variances(), np.diag(np.linalg.inv((A.T @ A).toarray())), 1e-8)
