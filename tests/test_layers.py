@@ -12,8 +12,8 @@ from support import ROOT, find_tool
 CORE = ROOT / "fortran"
 # From the bottom up. The examples are programs, which stand on top of the library.
 LAYERS = [
-    "base", "matrix", "krylov", "direct", "precond", "nullspace", "select", "solve", "outer",
-    "analysis", "api", "example",
+    "base", "matrix", "recovery", "krylov", "direct", "precond", "nullspace", "select", "solve",
+    "outer", "analysis", "api", "example",
 ]  # fmt: skip
 COMPILERS_MODULES = {"omp_lib"}
 JOB_DRIVER = "outer/lsmr_jobs.fypp"

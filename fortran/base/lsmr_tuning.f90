@@ -284,6 +284,9 @@ module lsmr_tuning
   ! Scaling can lower the condition number by at most the ratio of the largest column norm to the
   ! least. It needs this ratio, and the second if it must also repay a null-vector solve.
   real(dp), parameter :: least_spread = 2, least_spread_for_minimum_norm = 16
+  ! Up to this ratio an operator starts unscaled even so. It is scaled if, after the second number
+  ! of iterations, the forecast exceeds the third for each solve that would then be needed.
+  real(dp), parameter :: most_deferred_spread = 1000, late_scaling_wait = 32, scaled_iterations = 20
   ! The low-rank preconditioner takes up to this many columns, each this many times as long as the
   ! longest of the others. It is not tried on fewer columns than the last number.
   integer, parameter :: most_long_columns = 16, fewest_low_rank_columns = 200
@@ -364,6 +367,30 @@ module lsmr_tuning
   ! all for one b, with those for null vectors.
   integer(i8), parameter :: short_side_iterations = 300, short_side_allowances = 4
   integer(i8), parameter :: first_craig_forecast = 8   ! steps, after which scaled rows are judged
+
+  ! ---- Recovering the matrix of an operator
+
+  ! It may have this many entries for each row and column. With more, the operator may be faster.
+  integer(i8), parameter :: recovered_entries_per_line = 32
+  real(dp), parameter :: most_recovered_density = 0.25_dp   ! unless a factor is asked for
+  ! A probe sums up to this many unit vectors, and at most one in so many, so that it seldom meets a
+  ! dense line by chance.
+  integer(i8), parameter :: most_probed_lines = 16, probed_one_in = 64
+  ! The search takes about these products: in any case, and for each entry of a mean line.
+  real(dp), parameter :: least_recovery_products = 30, products_per_line_entry = 6
+  integer(i8), parameter :: most_colors = 192    ! each of which takes a product, and a bit per line
+  ! It may take these shares: of the products so far, of those that the present solve is forecast to
+  ! take, and of those of other solves that are sure to follow. It may fail, so they are small.
+  real(dp), parameter :: spent_recovery_share = 0.25_dp, forecast_recovery_share = 0.2_dp
+  real(dp), parameter :: sure_recovery_share = 0.5_dp
+  real(dp), parameter :: recovery_overrun = 1.4_dp   ! a factor on all that, once it has begun
+  ! The forecast is believed from this iteration on, and up to this multiple of the iterations done.
+  real(dp), parameter :: first_recovery_forecast = 8, longest_recovery_forecast = 16
+  integer, parameter :: null_test_solves = 2   ! that an independent estimate of sigma_min takes
+  ! The products that it may take in any case: if x has missed the goal, if a factor is asked for,
+  ! and for each variance.
+  real(dp), parameter :: fallback_recovery_products = 500, required_recovery_products = 20000
+  real(dp), parameter :: variance_recovery_products = 100
 
   ! ---- Accuracy control
 
