@@ -11,6 +11,7 @@ import warnings
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.linalg import aslinearoperator
 
 import lsmr
 from benchmarks.memory import resident
@@ -39,6 +40,7 @@ def calls(size=1, **options):
     with_intercept = sp.hstack([dummies(row // 3), dummies(row * 7 % 499), np.ones((m, 1))], "csr")
     covariates = sp.hstack([dummies(row // 4), normal((m, 10))], format="csr")
     in_units = sp.csr_array(sp.diags_array(np.geomspace(1, 1e8, n + 2)) @ repeated)
+    mixing = sparse(n, n, 8 / n) / 10 + sp.eye_array(n, format="csr")
     mesh = vector_mesh(4, 24)
     operator, first_ten = as_operator(A, blocks=True), range(10)
 
@@ -48,11 +50,18 @@ def calls(size=1, **options):
     def solver(A):
         return lsmr.Solver(A, **options)
 
+    def opaque():
+        return lsmr.Solver(operator, copy=False, **options)
+
     def updated():
         kept = solver(A)
         kept.solve(b, precondition="cholesky")
         kept.update(2 * A)
         return kept.solve(b, precondition="cholesky").x
+
+    def twice_with_an_operator():
+        kept = solver(as_operator(A))
+        return np.c_[kept.solve(b, damp=0.1).x, kept.solve(B, damp=0.1).x]
 
     return {
         "plain": solve(A, b, damp=1, precondition=None, atol=1e-12, history=True),
@@ -70,7 +79,9 @@ def calls(size=1, **options):
         "diagonal blocks": solve(*with_collinear_blocks()),
         "long columns": solve(with_intercept, b),
         "dense block": solve(covariates, b, precondition="cholesky"),
-        "operator": solve(operator, B, damp=0.1),
+        "operator": solve(operator, B, damp=0.1, copy=False),
+        "recovery": twice_with_an_operator,
+        "chain": solve(aslinearoperator(A) @ aslinearoperator(mixing), b, damp=0.1),
         "basis": solve(A, b, damp=0.1, reorthogonalize="both"),
         "factor": solve(A, b, precondition="cholesky", weights=weights),
         "dissection": solve(mesh, normal(mesh.shape[0]), damp=1, precondition="cholesky"),
@@ -89,6 +100,7 @@ def calls(size=1, **options):
         "covariance": lambda: solver(A).covariance(first_ten, damp=0.1),
         "covariance of a few": lambda: solver(A).covariance(range(4), damp=0.1),
         "covariance of an operator": lambda: solver(operator).covariance([0, 1], damp=0.1),
+        "the same without recovery": lambda: opaque().covariance([0, 1], damp=0.1),
         "update": updated,
         "drop-in": lambda: lsmr.lsqr(A, b, damp=1, atol=1e-12, btol=1e-12, calc_var=True)[0],
     }

@@ -153,8 +153,9 @@ def test_arrays_that_each_fit_are_refused_together():
     import lsmr, numpy as np, scipy.sparse as sp
     from benchmarks.memory import resident
     from support import as_operator
-    try:  # An operator has no factor, so this takes a regression for each column.
-        lsmr.Solver(as_operator(sp.eye_array({n}, format="csr"))).covariance(range(2000))
+    solver = lsmr.Solver(as_operator(sp.eye_array({n}, format="csr")), copy=False)
+    try:  # This operator has no factor, so it takes a regression for each column.
+        solver.covariance(range(2000))
     except MemoryError:
         print(resident("VmHWM"))
     """

@@ -127,7 +127,7 @@ def test_an_operator_p_leaves_the_problem_the_users(dtype, form, wrap):
 def test_errors_say_why():
     A, b = sparse(30, 10, 0.5), normal(30)
     with pytest.raises(ValueError, match="cholesky.*entries of A"):
-        lsmr.solve(as_operator(A), b, precondition="cholesky")
+        lsmr.solve(as_operator(A), b, precondition="cholesky", copy=False)
     with pytest.raises(ValueError, match="precondition.rmatvec contains NaN"):
         lsmr.solve(A, b, precondition=lsmr.Operator((10, 10), abs, lambda v: v * np.nan))
 

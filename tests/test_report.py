@@ -258,8 +258,9 @@ def test_it_prints_as_a_table():
 @every_call
 def test_it_holds_plain_values_and_survives_pickling(call):
     result = call(MATRICES["even"])
-    name, products, nullity, threads, seconds = dataclasses.astuple(result.report)
+    name, products, nullity, threads, seconds, recovered = dataclasses.astuple(result.report)
     assert list(map(type, (name, products, threads, seconds))) == [str, int, int, float]
+    assert recovered is False
     assert nullity is None or type(nullity) is int
     assert pickle.loads(pickle.dumps(result)).report == result.report
     assert copy.deepcopy(result).report == result.report

@@ -43,7 +43,7 @@ module lsmr_plan_settings
     integer :: precondition = precondition_shortest
     integer :: ending = end_when_accurate
     integer :: threads = 0           ! the most to use; 0 means the plan's
-    logical :: copy = .true.         ! whether A may be copied into a faster layout
+    logical :: copy = .true.         ! whether A may be copied into a layout, or recovered
     logical :: history = .false.     ! keep the norms of each iteration
     logical :: pauses = .false.      ! make request_pause after each iteration
     real(dp) :: fill = 64            ! the most entries of a factor, for each entry of A
@@ -56,6 +56,7 @@ module lsmr_plan_settings
     integer(i8) :: nullity = -1   ! of A with its weights and damping; -1 if it is not known
     integer :: threads = 1        ! the most that worked at once
     real(dp) :: seconds = 0
+    logical :: recovered = .false.   ! it had a matrix from an operator's products, and used that
   end type lsmr_report
 
   ! How a job, or the making of a plan, went wrong. status is 0 if it did not.

@@ -8,7 +8,7 @@ module lsmr_keywords
   use lsmr_accuracy, only: is_single
   implicit none
   private
-  public :: lsmr_keyword_choices, apply_keyword_rule
+  public :: lsmr_keyword_choices, apply_keyword_rule, default_limit, asks_for_plain_iterates
 
   ! Above this tolerance, a solve stops by the rules alone. Between the default and this, x need not
   ! be accurate, but the rules must hold column by column too, unless there is a limit or a variant.
@@ -40,6 +40,27 @@ contains
     choices%precondition = left_out
     choices%ending = left_out
   end function lsmr_keyword_choices
+
+  ! The default of maxiter.
+  pure integer(i8) function default_limit(m, n, has_bounds)
+    integer(i8), intent(in) :: m, n
+    logical, intent(in) :: has_bounds
+    default_limit = merge(10, 1, has_bounds)*(10*min(m, n) + 1000)
+  end function default_limit
+
+  ! Whether the choices themselves, and not just that it is a path, select the paper's iterates.
+  pure logical function asks_for_plain_iterates(choices, has_bounds, default_maxiter, epsilon)
+    type(lsmr_choices), intent(in) :: choices
+    logical, intent(in) :: has_bounds
+    integer(i8), intent(in) :: default_maxiter
+    real(dp), intent(in) :: epsilon
+    type(lsmr_choices) :: completed
+    type(job_route) :: route
+
+    completed = choices
+    call apply_keyword_rule(completed, has_bounds, .false., default_maxiter, epsilon, route)
+    asks_for_plain_iterates = completed%precondition == precondition_none
+  end function asks_for_plain_iterates
 
   ! Fills in the preconditioner and the ending of the first pass, if they were left out. A problem
   ! with bounds always gets scaled columns.

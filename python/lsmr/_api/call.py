@@ -54,10 +54,11 @@ def run(
         x = job.x.reshape(job.count, n)
         if is_paired:
             x = arrays.joined(x)
-        name, products, nullity, threads, seconds = job.report()
+        name, products, nullity, threads, seconds, recovered = job.report()
         report = assemble(
             Report, preconditioner=name.rstrip().decode(), products=products,
             nullity=None if nullity < 0 else nullity, threads=threads, seconds=seconds,
+            recovered=bool(recovered),
         )  # fmt: skip
         results, misfits, troubles = [], [], []
         for index in range(job.count):

@@ -94,6 +94,9 @@ class Report(Versioned):
         The most that worked at once.
     seconds : float
         The time in the core, after A was read and checked.
+    recovered : bool
+        Whether A is an operator whose sparse matrix was recovered from its products, and used in
+        its place. ``products`` then counts only those of the operator.
     """
 
     preconditioner: str
@@ -101,10 +104,13 @@ class Report(Versioned):
     nullity: int | None
     threads: int
     seconds: float
+    recovered: bool = False
 
     def __str__(self) -> str:
         nullity = "unknown" if self.nullity is None else self.nullity
         rows = {**vars(self), "nullity": nullity, "seconds": f"{self.seconds:.3g}"}
+        if not self.recovered:  # It is news only for an operator.
+            rows.pop("recovered", None)
         return "\n".join(f"{name:16}{value}" for name, value in rows.items())
 
 
@@ -124,6 +130,7 @@ def merge_reports(reports: Sequence[Report]) -> Report:
         nullities.pop() if len(nullities) == 1 else None,
         max(report.threads for report in reports),
         sum(report.seconds for report in reports),
+        any(report.recovered for report in reports),
     )
 
 

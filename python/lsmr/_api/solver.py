@@ -120,7 +120,8 @@ def solve(
     center : float, or array_like of shape (n,) or (n, k), optional
         The point that damping pulls x toward. The default is 0.
     copy : bool, optional
-        False forbids copying A into a faster layout or a wider type.
+        False forbids copying A into a faster layout or a wider type, and recovering the sparse
+        matrix of an operator from its products.
 
     Returns
     -------
@@ -231,7 +232,8 @@ class Solver:
     """Check and lay out A once, for many solves.
 
     It also keeps the last Cholesky factor, for solves with the same ``damp`` and ``weights``,
-    and its ordering for the others.
+    and its ordering for the others. Of an operator it keeps the column norms or the recovered
+    matrix, for as long as a random product shows that the operator is the same.
     Several threads may use one Solver at the same time.
 
     Parameters
@@ -274,11 +276,9 @@ class Solver:
         )
 
     def _plan(self, source: Source, dtype: DType) -> Plan:
-        if isinstance(source, Operator):
-            return make_plan(source, dtype, self._threads)
         is_own = source is self._source
         if dtype not in self._plans:
-            # For entries that may change, a plan with no matrix keeps the factor between solves.
+            # For an A that may change, a plan with no matrix keeps what the solves have learnt.
             kept = source if is_own else Operator(self.shape, abs, abs)
             self._plans[dtype] = make_plan(kept, dtype, self._threads, keep=True)
         if is_own:
@@ -377,7 +377,7 @@ class Solver:
         return self._run(
             lambda A: read_objective(A, damp, weights),
             check_options(),
-            lambda plan, problem, _: invert(plan, problem, columns, is_block),
+            lambda plan, problem, _: invert(plan, problem, columns, is_block, self._copy),
         )
 
     def _run(
@@ -395,7 +395,7 @@ class Solver:
             problem = settle(read(A), settings)
             plan = self._plan(problem.A, problem.dtype)
             result = act(plan, problem, settings)
-            if plan.callbacks is None and problem.A is not self._source:
+            if problem.A is not self._source:
                 self._plans[problem.dtype].inherit(plan)
             return result
 

@@ -23,11 +23,13 @@ def read_objective(A: Source, damp: Any, weights: Any) -> Problem:
     return read_problem(A, np.zeros(A.shape[0]), damp, None, None, weights, None)
 
 
-def invert(plan: Plan, problem: Problem, columns: Array | None, is_block: bool) -> Array:
+def invert(
+    plan: Plan, problem: Problem, columns: Array | None, is_block: bool, copy: bool
+) -> Array:
     if problem.is_paired:
         raise TypeError("A is linear only over the reals, so a complex x has no variance")
     damp = problem.damp
-    with Study(plan, columns, is_block, damp if isinstance(damp, float) else 0.0) as study:
+    with Study(plan, columns, is_block, damp if isinstance(damp, float) else 0.0, copy) as study:
         if not isinstance(damp, float):
             study.give("damp_by_column", damp)
         if problem.weights is not None:

@@ -17,8 +17,9 @@ _TEXTS = {
     ),
     (BAD_MATRIX, _INDICES): "{A}.indices has an index out of range",
     (BAD_ARGUMENT, _PRECONDITION): (
-        'precondition="cholesky" needs all the entries of A in one process, which an operator or '
-        'an MPI block does not give, and fewer than 2**31 of them; use "columns"'
+        'precondition="cholesky" needs all the entries of A in one process, and fewer than 2**31 '
+        "of them. An MPI block does not give them. An operator does only if it is sparse, linear "
+        'to double precision and has the right adjoint, and copy is True; use "columns"'
     ),
     (BAD_ARGUMENT, _BASIS): (
         "reorthogonalize cannot include U under MPI, where that would take a second all-reduce in "

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -61,8 +62,14 @@ class Plan(Handle):
             raise exception_for(status, blame, dtype, name)
 
     def inherit(self, earlier: "Plan") -> None:
-        """Takes over the other's factor, which is used if the two have the same A."""
+        """Takes over what the other has learnt, which is used if the two have the same A."""
         self.core.inherit(self.word, earlier.word)
+
+    def link(self, factors: "list[Plan]") -> None:
+        """Says that this operator is the product of those matrices, so the core can apply it."""
+        self._factors = factors
+        for plan, factor in pairwise([self, *factors]):
+            self.core.link_factor(plan.word, factor.word)
 
     def multiply(self, x: Array, adjoint: bool) -> Array:
         """A x or Aᴴx, outside any solve."""

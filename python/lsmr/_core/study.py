@@ -14,7 +14,9 @@ from .plan import Plan
 class Study(Job):
     """`x` gets the entries, with the largest float where there is none."""
 
-    def __init__(self, plan: Plan, columns: Array | None, is_block: bool, damp: float) -> None:
+    def __init__(
+        self, plan: Plan, columns: Array | None, is_block: bool, damp: float, copy: bool
+    ) -> None:
         entries = vars(plan.core).items()
         core = SimpleNamespace(**{n[6:]: entry for n, entry in entries if n.startswith("study_")})
         Handle.__init__(self, core.free)
@@ -22,7 +24,8 @@ class Study(Job):
         self._core, self._plan, self._options, self._group = core, plan, Options(), None
         self._held, width = [chosen], chosen.size if is_block else 1
         self.x = np.empty(chosen.size * width, plan.dtype)
-        if core.start(self.word, plan.word, chosen, is_block, columns is None, damp, width, self.x):
+        arguments = chosen, is_block, columns is None, damp, copy, width, self.x
+        if core.start(self.word, plan.word, *arguments):
             raise exception_for(NO_MEMORY, 0, plan.dtype)
 
     def __exit__(self, *_: object) -> None:

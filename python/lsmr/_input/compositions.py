@@ -64,11 +64,11 @@ class _Assembly:
             case "PowerLinearOperator" if 0 < A.args[1] <= 8:
                 return reduce(self._product, [self.part(A.args[0])] * A.args[1])
             case "AdjointLinearOperator":
-                return _conjugate(_transposed(self.part(A.args[0])))
+                return self._conjugate(self._transposed(self.part(A.args[0])))
             case "TransposedLinearOperator":
-                return _transposed(self.part(A.args[0]))
+                return self._transposed(self.part(A.args[0]))
             case "ConjLinearOperator":
-                return _conjugate(self.part(A.Op))
+                return self._conjugate(self.part(A.Op))
             case "VStack" | "HStack" | "BlockDiag":
                 return self._stack(name, [self.part(block) for block in A.ops])
             case "Diagonal" if isinstance(A.diag, np.ndarray):
@@ -125,10 +125,39 @@ class _Assembly:
         return A + B
 
     def _product(self, A: Any, B: Any) -> Any:
-        if _is_cheap(A, B):
-            return A @ B
-        shape = A.shape[0], B.shape[1]
-        return self._joined(shape, [A, B], lambda x, adjoint, f, g: g(f(x)) if adjoint else f(g(x)))
+        *left, last = _factors_of(A)
+        first, *right = _factors_of(B)
+        middle = [last @ first] if _is_cheap(last, first) else [last, first]
+        return self._chain(left + middle + right)
+
+    def _chain(self, parts: list[Any]) -> Any:
+        if len(parts) == 1:
+            return parts[0]
+
+        def join(x: Any, adjoint: bool, *functions: Any) -> Any:
+            return reduce(lambda y, f: f(y), functions if adjoint else functions[::-1], x)
+
+        chain = self._joined((parts[0].shape[0], parts[-1].shape[1]), parts, join)
+        if not any(isinstance(part, Operator) for part in parts):
+            chain._factors = tuple(map(_own, parts))
+        return chain
+
+    def _transposed(self, A: Any) -> Any:
+        if not isinstance(A, Operator):
+            return A.T
+        if A._factors:
+            return self._chain([factor.T for factor in A._factors[::-1]])
+        return self._conjugate(Operator(A.shape[::-1], A.rmatvec, A.matvec, A.dtype, clinear=True))
+
+    def _conjugate(self, A: Any) -> Any:
+        if A.dtype.kind != "c":
+            return A
+        if not isinstance(A, Operator):
+            return A.conj()
+        if A._factors:
+            return self._chain([factor.conj() for factor in A._factors])
+        forward, backward = (lambda x, f=f: f(x.conj()).conj() for f in (A.matvec, A.rmatvec))
+        return Operator(A.shape, forward, backward, A.dtype, clinear=True)
 
     def _stack(self, name: str, parts: list[Any]) -> Any:
         if not any(isinstance(part, Operator) for part in parts):
@@ -177,19 +206,8 @@ def _either(function: Any, dtype: DType) -> Any:
     )
 
 
-def _transposed(A: Any) -> Any:
-    if not isinstance(A, Operator):
-        return A.T
-    return _conjugate(Operator(A.shape[::-1], A.rmatvec, A.matvec, A.dtype, clinear=True))
-
-
-def _conjugate(A: Any) -> Any:
-    if A.dtype.kind != "c":
-        return A
-    if not isinstance(A, Operator):
-        return A.conj()
-    forward, backward = (lambda x, f=f: f(x.conj()).conj() for f in (A.matvec, A.rmatvec))
-    return Operator(A.shape, forward, backward, A.dtype, clinear=True)
+def _factors_of(A: Any) -> tuple[Any, ...]:
+    return A._factors if isinstance(A, Operator) and A._factors else (A,)
 
 
 def _is_cheap(A: Any, B: Any) -> bool:
@@ -197,7 +215,8 @@ def _is_cheap(A: Any, B: Any) -> bool:
     if isinstance(A, Operator) or isinstance(B, Operator):
         return False
     lengths = _lengths(A.T), _lengths(B)
-    work, size = lengths[0] @ lengths[1], lengths[0].sum() + lengths[1].sum()
+    # A dot product would leave the threads of the BLAS spinning on the cores that the solve needs.
+    work, size = (lengths[0] * lengths[1]).sum(), lengths[0].sum() + lengths[1].sum()
     if isinstance(A, np.ndarray) or isinstance(B, np.ndarray):
         return bool(A.shape[0] * B.shape[1] <= size and work <= _DENSE_WORK * size)
     return bool(work <= _SPARSE_WORK * size)

@@ -78,7 +78,11 @@ def dtype_of(A: Source) -> DType:
 def make_plan(A: Source, dtype: DType, threads: int, keep: bool = False, name: str = "A") -> Plan:
     """With `keep`, nothing will change the arrays of A."""
     if isinstance(A, Operator):
-        return Plan(Products(name, A, dtype), dtype, threads, keep, name)
+        plan = Plan(Products(name, A, dtype), dtype, threads, keep, name)
+        if A._factors:  # Only the first gains from a layout.
+            factors = enumerate(map(read_matrix, A._factors))
+            plan.link([make_plan(factor, dtype, threads, k == 0, name) for k, factor in factors])
+        return plan
     values = arrays.exact(name, A.values, dtype)
     return Plan(A if values is A.values else A._replace(values=values), dtype, threads, keep, name)
 

@@ -41,6 +41,7 @@ class Operator(Versioned):
     clinear: bool | None = None
     _gave_complex = False  # its dtype is real, but a result was not
     _is_real = False  # any imaginary part of a result is known to be rounding
+    _factors: tuple[Any, ...] = ()  # stored matrices, if it is known to be their product
     _first_products: tuple[Any, ...] = ()  # the four functions that it was made with
 
     def __init__(
