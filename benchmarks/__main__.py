@@ -20,6 +20,7 @@ from . import (
     features,
     growth,
     locality,
+    matrix_free,
     singular,
     speed,
 )
@@ -30,7 +31,7 @@ SUITES = {
     suite.__name__: suite
     for suite in (
         speed.paper, speed.large, speed.short, speed.operators, speed.composed, speed.single,
-        speed.forms,
+        matrix_free.matrix_free, speed.forms,
         speed.scaling, speed.busy, features.precondition, features.blocks, features.path,
         features.reorthogonalize, features.mpi, accuracy.accuracy, accuracy.applied,
         differential.differential, answers.answers, answers.held_out, answers.choices,
@@ -39,7 +40,7 @@ SUITES = {
 }  # fmt: skip
 NEEDS_NO_DATA = {
     "large", "short", "operators", "composed", "single", "scaling", "mpi", "growth", "differential",
-    "answers", "held_out", "choices", "singular", "locality",
+    "answers", "held_out", "choices", "singular", "locality", "matrix_free",
 }  # fmt: skip
 
 

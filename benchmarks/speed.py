@@ -155,16 +155,27 @@ def short(options: argparse.Namespace) -> Iterator[Table]:
     yield Table("20 x 10", ["form", "µs", "SciPy over lsmr.lsmr", "SciPy over solve"], rows)
 
 
+def _convolve(response: Any, x: Any) -> Any:
+    return np.fft.irfft(response * np.fft.rfft(x))
+
+
 def operators(options: argparse.Namespace) -> Iterator[Table]:
-    """Python operators. The time outside them is the whole, less the two functions."""
+    """The drop-in on Python operators. The time outside them is the whole, less the products."""
     rows = []
     diagonal = np.geomspace(1e-3, 1, 1000)
     dense = np.random.default_rng(0).standard_normal((2000, 1000)) * diagonal
-    sparse = random_rows(200_000, 100_000, 5)
+    sparse, huge = (
+        random_rows(200_000, 100_000, 5),
+        sp.diags_array(np.geomspace(1e-3, 1, 2_000_000)),
+    )
+    response = np.exp(-80 * np.fft.rfftfreq(2**16) ** 2)
+    blur = partial(_convolve, response)
     for name, A, matvec, rmatvec in [
         ("diagonal, n = 1000", sp.diags_array(diagonal), diagonal.__mul__, diagonal.__mul__),
         ("threaded BLAS, 2000 x 1000", dense, dense.__matmul__, dense.T.__matmul__),
         ("sparse, 200k x 100k", sparse, sparse.__matmul__, sparse.T.__matmul__),
+        ("FFT, n = 65,536", sp.eye_array(2**16), blur, blur),
+        ("diagonal, n = 2 million", huge, huge.data[0].__mul__, huge.data[0].__mul__),
     ]:
         operator = scipy_solvers.LinearOperator(A.shape, matvec, rmatvec, dtype=float)
         problem = Problem(name, operator, random_b(A))
@@ -175,11 +186,11 @@ def operators(options: argparse.Namespace) -> Iterator[Table]:
 
         contenders = {
             "scipy": _theirs(problem, ITERATIONS),
-            "ours": _ours(problem, ITERATIONS),
+            "ours": _drop_in(problem, ITERATIONS),
             "products": products,
         }
-        best = race(contenders, options.rounds * (50 if A.shape[0] == 1000 else 5), bursts=3)
-        check_residual(problem, best["ours"].value.x, best["scipy"].value[0])
+        best = race(contenders, options.rounds * (50 if A.shape[0] == 1000 else 3), bursts=3)
+        check_residual(problem, best["ours"].value[0], best["scipy"].value[0])
         theirs, ours, inside = (timed.seconds for timed in best.values())
         outside = (theirs - inside) / (ours - inside) if A.shape[0] == 1000 else None
         rows.append([name, theirs / ours, outside])
