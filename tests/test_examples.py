@@ -36,3 +36,9 @@ def test_gauss_newton_ends_as_near_as_its_variances_say():
     output = run("gauss_newton.py", "--side", "25")
     true, expected = map(float, re.findall(r"error (\S+)", output))
     assert output.count("step") < 10 and expected / 3 < true < 3 * expected < 0.03
+
+
+def test_a_stencil_is_recovered_and_a_blur_is_not():
+    output = run("matrix_free.py", "--size", "100")
+    assert ["recovered" in part for part in output.split("Deblurred")] == [True, False]
+    assert max(map(float, re.findall(r"by (\S+)%", output))) < 20
