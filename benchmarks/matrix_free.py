@@ -89,5 +89,5 @@ def matrix_free(options: argparse.Namespace) -> Iterator[Table]:
         long = geometric_mean(row[-1] for row in rows if (row[2] or 0) > 2 * _LONG_SOLVE + 1)
         note = "The products allowed are 1.5 times SciPy's, plus 50."
         if long:
-            note += f" Where SciPy takes over {_LONG_SOLVE} iterations, the mean speed-up is {long:.2g}."
+            note += f" The mean speed-up is {long:.2g} where SciPy takes over {_LONG_SOLVE} steps."
         yield Table(title, _HEADER, rows, note)

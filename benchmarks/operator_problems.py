@@ -1,4 +1,4 @@
-"""Problems that are given only by their products, as people in imaging and geophysics write them."""
+"""Problems given only by their products, as people in imaging and geophysics write them."""
 
 from collections.abc import Callable
 from functools import partial

@@ -1,5 +1,6 @@
 """A sparse matrix is recovered from an operator's products, and only where that is right."""
 
+import gc
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 
@@ -12,6 +13,7 @@ import scipy.sparse.linalg as sl
 
 import lsmr
 from benchmarks.problems import differences, dummies
+from lsmr._core.native import core
 from support import (
     ProductCounter,
     assert_close,
@@ -67,7 +69,9 @@ PATTERNS = {
     "tiny entries": with_tiny_entries,
     "dense columns": regression,
     "dense rows": lambda: sp.vstack([random_rows(), normal((3, 300))]),
-    "both": lambda: sp.block_array([[random_rows(), normal((900, 2))], [normal((2, 300)), None]]),
+    "both": lambda: sp.block_array(
+        [[random_rows(), normal((900, 2), complex)], [normal((2, 300), complex), None]]
+    ),
     "empty lines": lambda: sp.block_diag([random_rows(), sp.csr_array((50, 40))]),
     "huge": lambda: 1e80 * random_rows(),
     "small and dense": lambda: sp.csr_array(conditioned(30, 8)),
@@ -86,8 +90,10 @@ def test_a_factor_of_the_recovered_matrix_gives_the_fit(pattern):
     assert_close(A @ result.x, A @ truth(A, b), 1e-7)
 
 
-@pytest.mark.parametrize("pattern", ["stencil", "random", "complex", "dense columns", "dense rows"])
-def test_the_entries_are_exact_where_few_colours_read_them(pattern):
+@pytest.mark.parametrize(
+    "pattern", ["stencil", "random", "complex", "dense columns", "dense rows", "both", "wide"]
+)
+def test_the_entries_are_exact(pattern):
     A = sp.csr_array(PATTERNS[pattern]())
     A.sort_indices()
     b = normal(A.shape[0], A.dtype)
@@ -193,10 +199,14 @@ def blur(response):
     return lsmr.Operator((2 * response.size - 2,) * 2, product, product)
 
 
+def long_filter(x):
+    return np.convolve(x, np.hanning(301), "same")
+
+
 FREQUENCIES = np.fft.rfftfreq(4096)
 NOT_SPARSE = {
     "FFT": lambda: blur(np.exp(-80 * FREQUENCIES**2)),
-    "long filter": lambda: changed(*[lambda x: np.convolve(x, np.hanning(301), "same")] * 2, sp.eye(2000)),
+    "long filter": lambda: changed(long_filter, long_filter, sp.eye(2000)),
     "dense": lambda: closure(conditioned(400, 300, 1e3)),
     "half dense": lambda: closure(sp.vstack([SLOW, normal((300, POINT.size)) / 1e3], "csr")),
 }  # fmt: skip
@@ -346,11 +356,53 @@ def test_threads_may_share_a_solver_while_it_learns():
     assert_close(np.stack([result.x for result in results], 1), expected, 1e-6)
 
 
-def test_a_recovery_that_does_not_fit_is_given_up(monkeypatch):
-    A = sp.vstack([sparse(3000, 3000, 0.008) / 100, differences(3000, 1)], format="csr")
-    b = normal(A.shape[0])
-    expected = lsmr.solve(closure(A), b)
-    monkeypatch.setenv("LSMR_MEMORY_LIMIT", "2M")
-    result = lsmr.solve(closure(A), b)
-    assert expected.report.recovered and not result.report.recovered
-    assert_close(result.x, expected.x, 2e-6)
+def test_what_fits_without_the_matrix_never_fails_for_its_sake(monkeypatch):
+    A = filling_in(16)
+    b, outcomes = normal((A.shape[0], 3)), set()
+    expected = np.linalg.lstsq(dense(A), b)[0]
+    gc.collect()
+    held = core.bytes_held()
+    for room in range(50_000, 700_000, 25_000):
+        monkeypatch.setenv("LSMR_MEMORY_LIMIT", str(int(held + room)))
+        try:
+            lsmr.solve(closure(A), b, copy=False)
+        except MemoryError:
+            continue
+        result = lsmr.solve(closure(A), b)
+        assert_close(result.x, expected, 1e-6)
+        outcomes.add(result.report.recovered)
+    assert outcomes == {False, True}
+
+
+def test_a_time_limit_during_a_required_recovery_is_no_error():
+    with pytest.warns(lsmr.ConvergenceWarning, match="time limit"):
+        lsmr.solve(changed(), B, precondition="cholesky", time_limit=0)
+
+
+def test_variances_do_not_trust_the_matrix_of_an_operator_that_clips():
+    operator = changed(clipped(3))
+    with pytest.warns(lsmr.AccuracyWarning):
+        variances = [lsmr.Solver(operator, copy=copy).variances([300]) for copy in (True, False)]
+    np.testing.assert_array_equal(*variances)
+
+
+def test_an_operator_that_changes_before_each_quick_solve_is_not_recovered_each_time():
+    A, b = sparse(30_000, 6000, 5e-4), normal(30_000)
+    solver = lsmr.Solver(changed(A=A, backward=lambda u: A.T @ u))
+    for _ in range(25):
+        A.data *= 1.01
+        assert not solver.solve(b, damp=20).report.recovered
+
+
+def test_a_passing_failure_does_not_end_recovery_for_good():
+    spoilt = []
+
+    def forward(v):
+        if not spoilt and 50 < np.count_nonzero(v) < 400:
+            spoilt.append(True)
+            return np.full(B.size, np.nan)
+        return SLOW @ v
+
+    solver = lsmr.Solver(changed(forward))
+    recovered = [solver.solve(B).report.recovered for _ in range(6)]
+    assert recovered[:2] == [False, False] and recovered[-1]

@@ -284,8 +284,9 @@ module lsmr_tuning
   ! Scaling can lower the condition number by at most the ratio of the largest column norm to the
   ! least. It needs this ratio, and the second if it must also repay a null-vector solve.
   real(dp), parameter :: least_spread = 2, least_spread_for_minimum_norm = 16
-  ! Up to this ratio an operator starts unscaled even so. It is scaled if, after the second number
-  ! of iterations, the forecast exceeds the third for each solve that would then be needed.
+  ! Where it must repay that solve, an operator is scaled at once only above most_deferred_spread.
+  ! Otherwise it is scaled after late_scaling_wait iterations or more, if the forecast exceeds
+  ! scaled_iterations for each of the solves that scaling would take.
   real(dp), parameter :: most_deferred_spread = 1000, late_scaling_wait = 32, scaled_iterations = 20
   ! The low-rank preconditioner takes up to this many columns, each this many times as long as the
   ! longest of the others. It is not tried on fewer columns than the last number.
@@ -378,11 +379,12 @@ module lsmr_tuning
   integer(i8), parameter :: most_probed_lines = 16, probed_one_in = 64
   ! The search takes about these products: in any case, and for each entry of a mean line.
   real(dp), parameter :: least_recovery_products = 30, products_per_line_entry = 6
-  integer(i8), parameter :: most_colors = 192    ! each of which takes a product, and a bit per line
+  integer(i8), parameter :: most_colors = 192    ! each takes a product, and a bit for each line
   ! It may take these shares: of the products so far, of those that the present solve is forecast to
   ! take, and of those of other solves that are sure to follow. It may fail, so they are small.
   real(dp), parameter :: spent_recovery_share = 0.25_dp, forecast_recovery_share = 0.2_dp
   real(dp), parameter :: sure_recovery_share = 0.5_dp
+  integer(i8), parameter :: retry_multiple = 4   ! of the products so far, after a failure
   real(dp), parameter :: recovery_overrun = 1.4_dp   ! a factor on all that, once it has begun
   ! The forecast is believed from this iteration on, and up to this multiple of the iterations done.
   real(dp), parameter :: first_recovery_forecast = 8, longest_recovery_forecast = 16

@@ -19,7 +19,8 @@ _TEXTS = {
     (BAD_ARGUMENT, _PRECONDITION): (
         'precondition="cholesky" needs all the entries of A in one process, and fewer than 2**31 '
         "of them. An MPI block does not give them. An operator does only if it is sparse, linear "
-        'to double precision and has the right adjoint, and copy is True; use "columns"'
+        "to double precision and has the right adjoint, if its entries are between 1e-100 and "
+        '1e100 and fit in memory, and if copy is True; use "columns"'
     ),
     (BAD_ARGUMENT, _BASIS): (
         "reorthogonalize cannot include U under MPI, where that would take a second all-reduce in "
