@@ -82,3 +82,12 @@ def test_a_false_stop_with_u_alone_is_caught(name):
     r = b - A @ result.x
     assert result.converged
     assert np.linalg.norm(A.T @ r) <= 1.1e-8 * np.linalg.norm(A.data) * np.linalg.norm(r)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_u_alone_is_not_driven_into_rounding_errors(seed):
+    """A factor leaves only rounding errors after two steps, and U alone then loses V."""
+    A, b = normal((17, 8), seed=seed) / 4, normal(17, seed=seed + 2)
+    problem = {"damp": 0.5, "weights": abs(normal(17, seed=seed + 3)), "center": normal(8)}
+    result = lsmr.solve(A, b, reorthogonalize="u", restart=12, precondition="cholesky", **problem)
+    assert_close(result.x, truth(A, b, **problem))
