@@ -144,7 +144,7 @@ def _radon(side: int, damp: float) -> Case:
 
 
 def _poststack(samples: int, traces: int) -> Case:
-    shape, wavelet = (samples, traces), pylops.utils.wavelets.ricker(np.arange(6) * 0.004, 40)[0]
+    shape, wavelet = (samples, traces), pylops.utils.wavelets.ricker(np.arange(5) * 0.004, 40)[0]
     seismic = pylops.avo.poststack.PoststackLinearModelling(wavelet, samples, traces)
     return _observed(pylops.VStack([seismic, 0.1 * pylops.Laplacian(shape)]), _smooth(shape), 0.01)
 
