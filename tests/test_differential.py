@@ -29,6 +29,7 @@ CASES += [(seed, differential.MOST_COLUMNS) for seed in RARE_SEEDS]
 CASES += [
     (50072, 600),  # an operator whose weak row is rounded out of every gradient
     (50074, 600),  # light damping, and a weak row that a null-vector solve takes for 0
+    (508, 900),  # a large residual drifts into the null space, under the low-rank preconditioner
 ]
 
 pytestmark = pytest.mark.skipif(
