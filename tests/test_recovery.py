@@ -2,6 +2,7 @@
 
 import gc
 import pickle
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -21,6 +22,7 @@ from support import (
     dense,
     normal,
     quiet,
+    run_python,
     sparse,
     truth,
 )
@@ -406,3 +408,25 @@ def test_a_passing_failure_does_not_end_recovery_for_good():
     solver = lsmr.Solver(changed(forward))
     recovered = [solver.solve(B).report.recovered for _ in range(6)]
     assert recovered[:2] == [False, False] and recovered[-1]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it counts threads in /proc")
+@pytest.mark.parametrize(
+    "call",
+    [
+        "lsmr.solve(A, b, threads=1)",
+        "lsmr.Solver(A).solve(b, threads=1)",
+        "lsmr.Solver(A, threads=1).variances(range(20), damp=0.1)",
+    ],
+)
+def test_a_limit_on_threads_holds_for_the_recovered_matrix(call):
+    code = f"""
+    import os, lsmr
+    from benchmarks.problems import gradient
+    from support import as_operator, normal
+    A = as_operator(gradient(250))
+    b, before = normal(A.shape[0]), len(os.listdir("/proc/self/task"))
+    {call}
+    print(len(os.listdir("/proc/self/task")) - before)
+    """
+    assert int(run_python(code, {"LSMR_THROTTLE": "off"})) == 0

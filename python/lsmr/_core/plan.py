@@ -49,7 +49,7 @@ class Plan(Handle):
         word, (m, n) = self.word, A.shape
         if not isinstance(A, Entries):
             self.callbacks, width = A, _BLOCK_WIDTH if A.has_blocks else 1
-            status, blame = core.plan_operator(word, THROTTLE, m, n, width), 0
+            status, blame = core.plan_operator(word, THROTTLE, m, n, width, threads), 0
         else:
             _, by_columns, values, starts, indices = A
             if indices is None:
