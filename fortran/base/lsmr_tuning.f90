@@ -384,8 +384,9 @@ module lsmr_tuning
   ! take, and of those of other solves that are sure to follow. It may fail, so they are small.
   real(dp), parameter :: spent_recovery_share = 0.25_dp, forecast_recovery_share = 0.2_dp
   real(dp), parameter :: sure_recovery_share = 0.5_dp
-  integer(i8), parameter :: retry_multiple = 4   ! of the products so far, after a failure
   real(dp), parameter :: recovery_overrun = 1.4_dp   ! a factor on all that, once it has begun
+  ! After a failure, the plan tries again once its products have grown by this factor.
+  integer(i8), parameter :: retry_multiple = 4
   ! The forecast is believed from this iteration on, and up to this multiple of the iterations done.
   real(dp), parameter :: first_recovery_forecast = 8, longest_recovery_forecast = 16
   integer, parameter :: null_test_solves = 2   ! that an independent estimate of sigma_min takes

@@ -55,9 +55,9 @@ def warn_about(
     failed = [(result, source) for result, source in troubles if result.status in _REMEDIES]
     inaccurate = [(result.error, source) for result, source in troubles if result.converged]
     is_operator, is_single = plan.callbacks is not None, plan.dtype.char in "fF"
-    is_hidden = is_operator and not troubles[0][0].report.recovered
+    lacks_entries = is_operator and not troubles[0][0].report.recovered
     used = {code: name for name, code in PRECONDITIONERS.items()}.get(job.precondition(), "P")
-    has_better = used is None or (used == "columns" and not is_hidden)
+    has_better = used is None or (used == "columns" and not lacks_entries)
     has_used_maxiter = options.time_limit is None or any(
         result.iterations == options.maxiter for result, _ in troubles
     )
@@ -65,7 +65,7 @@ def warn_about(
         "precondition": may_precondition and has_better and 'precondition="auto"',
         "shortest": may_precondition and used is None and 'precondition="shortest"',
         "any": may_precondition and used == "shortest" and 'precondition="auto" if any x will do',
-        "entries": is_hidden and "giving A as a matrix",
+        "entries": lacks_entries and "giving A as a matrix",
         "damp": "more damping (damp=)" if is_damped else "some damping (damp=)",
         "double": is_single and "double precision",
         "centre": "centring or dropping such columns",
