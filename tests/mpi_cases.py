@@ -188,6 +188,7 @@ def failures():
         (TypeError, "tol", rows, b, {"tol": 1} if LAST else {}),
         (ValueError, "include U", rows, b, {"reorthogonalize": "both"}),
         (ValueError, "cholesky", rows, b, {"precondition": "cholesky"}),
+        (ValueError, "cannot take a penalty", rows, b, {"penalty": rows if LAST else None}),
         (ZeroDivisionError, "zero", rows, b, {"callback": divide}),
         (ZeroDivisionError, "zero", rows, b, {"callback": divide, "maxiter": 1}),
         (ValueError, "NaN or inf", failing_after(2, lambda: b * np.nan), b, {}),

@@ -21,7 +21,7 @@ module lsmr_plan_settings
   integer, parameter, public :: blame_center = 4, blame_weights = 5, blame_damp = 6
   integer, parameter, public :: blame_precondition = 7, blame_basis = 8, blame_indices = 9
   integer, parameter, public :: blame_starts = 10, blame_bounds = 11, blame_columns = 12
-  integer, parameter, public :: blame_inverse = 13, blame_size = 14
+  integer, parameter, public :: blame_inverse = 13, blame_size = 14, blame_penalty = 15
   ! Plus a request: its answer was not finite.
   integer, parameter, public :: blame_answer = 100
 

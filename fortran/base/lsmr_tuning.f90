@@ -450,6 +450,14 @@ module lsmr_tuning
   real(dp), parameter :: free_direct_ns = 2.0e6_dp, fewest_newton_iterations = 40
   real(dp), parameter :: most_direct_entries = 2.0e6_dp   ! of its dense copy of B
 
+  ! ---- Penalties
+
+  ! A dense A stays dense above its penalty if one in so many entries of the two is stored.
+  integer, parameter :: dense_stack_one_in = 3
+  ! A stored A would be reduced to an operator by a penalty that is one. So this many products may
+  ! go into recovering the matrix of that penalty first.
+  real(dp), parameter :: penalty_recovery_products = 2000
+
   ! ---- Variances
 
   ! Up to the first number of columns, a solve for each is cheaper than a selected inverse. Up to

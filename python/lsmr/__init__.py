@@ -14,6 +14,7 @@ from ._api.solver import Solver, solve, solve_bounded
 from ._core import limits as _limits
 from ._core.codes import Status
 from ._core.native import build_info
+from ._input.differences import Differences, differences
 from ._input.operators import Operator
 
 __version__ = "0.1.0"
@@ -23,6 +24,7 @@ __all__ = [
     "AdjointCheck",
     "ConvergenceWarning",
     "DampingPath",
+    "Differences",
     "History",
     "Operator",
     "Report",
@@ -34,6 +36,7 @@ __all__ = [
     "backward_error",
     "build_info",
     "check_adjoint",
+    "differences",
     "lsmr",
     "lsqr",
     "mpi",

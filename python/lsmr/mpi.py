@@ -36,6 +36,7 @@ def solve(
     center: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     precondition: Any = _SHORTEST,
+    penalty: Any = None,
     **options: Any,
 ) -> Result:
     """Solve a problem of which each rank holds a block of rows. Every rank must call it.
@@ -56,6 +57,8 @@ def solve(
         As in `lsmr.solve`, and the same on every rank. ``threads``, ``callback``, ``history`` and
         ``time_limit`` may differ. By default, ranks on one machine divide its cores.
         ``precondition="cholesky"`` and the reorthogonalisation of U are not available.
+    penalty : None
+        It is not available either. Append ``damp`` times its rows to those of any one rank.
 
     Returns
     -------
@@ -79,6 +82,11 @@ def solve(
         has_callback = options.get("callback") is not None
         if any(group.gather(has_callback)) and not has_callback:
             options["callback"] = lambda state: None
+        if penalty is not None:
+            raise ValueError(
+                "mpi.solve cannot take a penalty. Append the rows of damp * penalty to A_local on "
+                "one rank, or spread them over several, with zeros in b_local"
+            )
         settings = _check_options(**options, precondition=precondition)
         settings = settings._replace(threads=settings.threads or fair_threads)
         source = _matrices.read_matrix(A_local, "A", weights, b_local)

@@ -2,6 +2,8 @@
 
 import math
 import time
+from collections.abc import Sequence
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ from .._core.group import Group
 from .._core.job import Job
 from .._core.native import Array
 from .._core.plan import Plan
+from .._core.watcher import open_bar
 from .._input import arrays
 from .._input.matrices import make_plan
 from .._input.problems import Problem
@@ -19,6 +22,8 @@ from .results import History, Report, Result, assemble, merge_reports, stack_res
 
 _STATUSES = tuple(Status)
 
+Terms = tuple[float, float]  # ‖b − Ax‖, and with a penalty ‖L(x − center)‖
+
 
 def run(
     plan: Plan,
@@ -26,9 +31,9 @@ def run(
     options: Options,
     damps: Array | None = None,
     group: Group | None = None,
-) -> tuple[Array, list[Result], list[float], Report]:
-    """x, with a row for each column of b or each of `damps`; results; each ‖b − Ax‖; the report."""
-    _, b, damp, x0, center, weights, P, _, is_paired, bounds = problem
+) -> tuple[Array, list[Result], list[Terms], Report]:
+    """x, with a row for each column of b or each of `damps`; results; their terms; the report."""
+    _, b, damp, x0, center, weights, P, _, is_paired, bounds, _ = problem
     dtype, n = plan.dtype, plan.shape[1]
     columns, is_interleaved = (b.shape[1], not b.flags.f_contiguous) if b.ndim == 2 else (1, False)
     b = arrays.exact("b", b if is_interleaved else b.T, dtype)
@@ -60,7 +65,7 @@ def run(
             nullity=None if nullity < 0 else nullity, threads=threads, seconds=seconds,
             recovered=bool(recovered),
         )  # fmt: skip
-        results, misfits, troubles = [], [], []
+        results, terms, troubles = [], [], []
         for index in range(job.count):
             (
                 status,
@@ -71,6 +76,7 @@ def run(
                 conda,
                 normx,
                 misfit,
+                penalty_norm,
                 error,
                 source,
                 misses,
@@ -83,7 +89,7 @@ def run(
                 error=math.inf if error > 1e300 else error,
                 active=None if active is None else active[index], report=report,
             ))  # fmt: skip
-            misfits.append(misfit)
+            terms.append((misfit, penalty_norm))
             if misses or status not in CONVERGED:
                 troubles.append((results[-1], source))
     if group is not None:
@@ -92,7 +98,7 @@ def run(
         is_damped = damps is not None or not isinstance(damp, float) or damp > 0
         may_precondition = damps is None and bounds is None
         warn_about(troubles, len(results), job, plan, options, is_damped, may_precondition)
-    return x, results, misfits, report
+    return x, results, terms, report
 
 
 def solve_problem(
@@ -109,21 +115,37 @@ def solve_problem(
 
 
 def _solve_apart(plan: Plan, problem: Problem, options: Options) -> Result:
-    """Columns with weights of their own share only the plan, the time, and a stop."""
+    """For columns with weights of their own."""
+    wide = {name: a for name, a in problem._asdict().items() if getattr(a, "ndim", 0) == 2}
+    columns = [
+        problem._replace(**{name: array[:, k] for name, array in wide.items()})
+        for k in range(problem.b.shape[1])
+    ]
+    results, _ = run_in_turn(plan, columns, options)
+    x = np.stack([result.x for result in results]).T
+    report = merge_reports([result.report for result in results])
+    return stack_results(results, x, report, options.history, problem.bounds is not None)
+
+
+def run_in_turn(
+    plan: Plan, problems: Sequence[Problem], options: Options
+) -> tuple[list[Result], list[Terms]]:
+    """A job for each. They share only the plan, the time, the progress bar, and a stop."""
     results: list[Result] = []
+    terms: list[Terms] = []
     callback, end = options.callback, time.monotonic() + (options.time_limit or 0)
 
     def watch(*state: Any) -> object:
         return callback and callback(*state[:-1], len(results))
 
-    for k in range(problem.b.shape[1]):
-        own = {n: a[:, k] for n, a in problem._asdict().items() if getattr(a, "ndim", 0) == 2}
-        if options.time_limit is not None:
-            options = options._replace(time_limit=max(end - time.monotonic(), 0.0))
-        if results and results[-1].status == Status.STOPPED:
-            options = options._replace(is_stopped=True)
-        settings = options._replace(callback=callback and watch)
-        results += run(plan, problem._replace(**own), settings)[1]
-    x = np.stack([result.x for result in results]).T
-    report = merge_reports([result.report for result in results])
-    return stack_results(results, x, report, options.history, problem.bounds is not None)
+    with open_bar(len(problems)) if options.progress else nullcontext(False) as bar:
+        options = options._replace(callback=callback and watch, progress=bar)
+        for problem in problems:
+            if options.time_limit is not None:
+                options = options._replace(time_limit=max(end - time.monotonic(), 0.0))
+            if results and results[-1].status == Status.STOPPED:
+                options = options._replace(is_stopped=True)
+            _, result, its_terms, _ = run(plan, problem, options)
+            results += result
+            terms += its_terms
+    return results, terms

@@ -8,8 +8,10 @@ from .._core.native import Array
 _LEAST_TURN, _STEEP = np.radians(20), np.radians(45)
 
 
-def find_corner(damps: Array, residual_norms: Array, solution_norms: Array, conda: float) -> float:
-    """`conda` is the condition number with the largest damping."""
+def find_corner(
+    damps: Array, residual_norms: Array, solution_norms: Array, conda: float | None
+) -> float:
+    """`conda` is the condition number with the largest damping, or None with a penalty."""
     order = np.argsort(damps)
     order = order[(residual_norms[order] > 0) & (solution_norms[order] > 0)]
     points = np.log(residual_norms[order]) + 1j * np.log(solution_norms[order])
@@ -33,6 +35,7 @@ def find_corner(damps: Array, residual_norms: Array, solution_norms: Array, cond
     if bends[best] > 0 and not is_early:
         return float(values[1 + best])
 
-    # The curve is steep again where the damping outweighs A.
-    remedy = "add larger damps" if descent[-1] > _STEEP and conda > 2 else "add smaller damps"
+    # The curve is steep again where the damping outweighs A. There it grows ever steeper.
+    outweighs = descent[-1] > descent[-2] if conda is None else conda <= 2
+    remedy = "add larger damps" if descent[-1] > _STEEP and not outweighs else "add smaller damps"
     raise ValueError(f"the L-curve has no corner in this range; {remedy}, or use discrepancy()")

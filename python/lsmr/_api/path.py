@@ -10,14 +10,15 @@ from .._core.native import Array
 from .._core.plan import norm
 from .._input import arrays
 from .._input.dense import to_dense, with_shape
-from .._input.labels import warn_of_labels
+from .._input.labels import labels_of, warn_of_labels
 from .._input.linearity import attempt
-from .._input.matrices import Source, make_plan, read_matrix
+from .._input.matrices import Source, read_matrix
 from .._input.options import check_options
+from .._input.penalties import plan_problem, read_penalty, with_penalty
 from .._input.problems import read_problem, settle
 from .._input.vectors import check_columns
 from .._pickles import Versioned
-from .call import run
+from .call import run, run_in_turn
 from .corner import find_corner
 from .plot import plot_l_curve
 from .results import Result
@@ -39,8 +40,11 @@ class DampingPath(Versioned, Sequence[Result]):
     residual_norms : ndarray
         ``‖b − Ax‖`` for each, weighted if there are weights, and without the damping term.
     solution_norms : ndarray
-        ``‖x − center‖`` for each. With ``residual_norms`` it makes the L-curve.
+        ``‖x − center‖`` for each, or ``‖L(x − center)‖`` with a penalty L. With
+        ``residual_norms`` it makes the L-curve.
     """
+
+    _has_penalty = False
 
     def __init__(
         self, results: Sequence[Result], damps: Array, residual_norms: Array, solution_norms: Array
@@ -79,7 +83,8 @@ class DampingPath(Versioned, Sequence[Result]):
             says which way to extend them.
         """
         conda = self[int(np.argmax(self.damps))].conda if len(self) else 1.0
-        return find_corner(self.damps, self.residual_norms, self.solution_norms, conda)
+        norms = self.residual_norms, self.solution_norms
+        return find_corner(self.damps, *norms, None if self._has_penalty else conda)
 
     def discrepancy(self, noise: float, factor: float = 1.0) -> float:
         """The largest damping value for which ``‖b − Ax‖ <= factor·noise``.
@@ -120,7 +125,8 @@ class DampingPath(Versioned, Sequence[Result]):
         """
         if mark is not None:
             self.at(mark)
-        return plot_l_curve(self.damps, self.residual_norms, self.solution_norms, mark)
+        norms = self.residual_norms, self.solution_norms
+        return plot_l_curve(self.damps, *norms, mark, self._has_penalty)
 
 
 def solve_path(
@@ -130,11 +136,13 @@ def solve_path(
     *,
     weights: ArrayLike | None = None,
     center: ArrayLike | None = None,
+    penalty: Any = None,
     **options: Any,
 ) -> DampingPath:
     """Solve the damped problem for many damping values, at about the cost of the hardest.
 
     All values share the products with A. Each takes three n-vectors, and stops by its own rule.
+    With a ``penalty`` they cannot, so each takes a solve, and they share the ordering of a factor.
 
     Parameters
     ----------
@@ -142,7 +150,7 @@ def solve_path(
     b : array_like of shape (m,)
     damps : array_like
         The damping values, in any order.
-    weights, center, **options
+    weights, center, penalty, **options
         As in `solve`, except ``x0``, ``precondition`` and ``restart``, under which the values
         could not share their work.
 
@@ -154,15 +162,7 @@ def solve_path(
         if options.pop(name, None) is not None:
             raise ValueError(f"solve_path cannot take {name}: {reason}")
     settings = check_options(**options)
-    given = with_shape("damps", damps)
-    if len(given.shape) != 1:
-        raise ValueError(
-            f"damps must be a list of numbers, but has shape {given.shape}; damping by column "
-            "changes the bidiagonalisation, so it cannot be shared"
-        )
-    values = np.array(
-        [arrays.as_size("damps", value) for value in to_dense("damps", given).tolist()]
-    )
+    values = read_damps(damps)
 
     def work(source: Source) -> DampingPath:
         checked = check_columns("b", b, source, 0)
@@ -172,12 +172,30 @@ def solve_path(
                 "bidiagonalisation depends on b"
             )
         given = read_problem(source, checked, 0.0, None, center, weights, None)
-        problem = settle(given, settings)
-        plan = make_plan(problem.A, problem.dtype, settings.threads)
-        _, results, misfits, _ = run(plan, problem, settings, values)
-        origin = given.center
-        sizes = [r.normx if origin is None else norm("x", r.x - origin) for r in results]
-        return DampingPath(results, values, np.array(misfits), np.array(sizes))
+        problem = settle(with_penalty(given, L), settings)
+        plan, origin = plan_problem(problem, settings, is_reused=True), given.center
+        if L is None:
+            _, results, terms, _ = run(plan, problem, settings, values)
+            sizes = [r.normx if origin is None else norm("x", r.x - origin) for r in results]
+        else:
+            problems = [problem._replace(damp=damp) for damp in values.tolist()]
+            results, terms = run_in_turn(plan, problems, settings)
+            sizes = [penalty_norm for _, penalty_norm in terms]
+        path = DampingPath(results, values, np.array([t[0] for t in terms]), np.array(sizes))
+        path._has_penalty = L is not None
+        return path
 
     warn_of_labels(A, b, weights, None, center, 0.0)
-    return attempt(work, read_matrix(A, "A", weights, b))
+    source = read_matrix(A, "A", weights, b)
+    L = read_penalty(penalty, source.shape, labels_of("A", A).columns)
+    return attempt(work, source)
+
+
+def read_damps(damps: Any) -> Array:
+    given = with_shape("damps", damps)
+    if len(given.shape) != 1:
+        raise ValueError(
+            f"damps must be a list of numbers, but has shape {given.shape}; damping by column "
+            "changes the bidiagonalisation, so it cannot be shared"
+        )
+    return np.array([arrays.as_size("damps", value) for value in to_dense("damps", given).tolist()])

@@ -62,7 +62,9 @@ def plot(*results: Result, labels: Sequence[str] | None = None) -> Any:
     return figure
 
 
-def plot_l_curve(damps: Array, residuals: Array, solutions: Array, mark: float | None) -> Any:
+def plot_l_curve(
+    damps: Array, residuals: Array, solutions: Array, mark: float | None, has_penalty: bool
+) -> Any:
     figure, ax = _subplots(figsize=(5, 4))
     order = np.argsort(damps)
     ax.loglog(residuals[order], solutions[order], "o-", markersize=3)
@@ -70,6 +72,7 @@ def plot_l_curve(damps: Array, residuals: Array, solutions: Array, mark: float |
         point = residuals[i], solutions[i]
         ax.loglog(*point, "o", markersize=10, fillstyle="none", color="C3")
         ax.annotate(f"damp = {mark:.3g}", point, (10, 8), textcoords="offset points")
-    ax.set(xlabel=r"$\|b - Ax\|$", ylabel=r"$\|x\|$", title="L-curve")
+    size = r"$\|L(x - \mathrm{center})\|$" if has_penalty else r"$\|x\|$"
+    ax.set(xlabel=r"$\|b - Ax\|$", ylabel=size, title="L-curve")
     ax.grid(alpha=0.3)
     return figure

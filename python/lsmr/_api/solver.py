@@ -25,6 +25,7 @@ from .._input.matrices import (
 from .._input.operators import Operator
 from .._input.options import CONLIM, SHORTEST, TOLERANCE, check_options, check_threads
 from .._input.patterns import are_stored_alike, pattern_of, spread_over
+from .._input.penalties import plan_problem, read_penalty, with_penalty
 from .._input.problems import Problem, read_problem, settle
 from .._input.selection import read_columns
 from .._pickles import stamped, unstamped
@@ -58,6 +59,7 @@ def solve(
     weights: ArrayLike | None = None,
     center: ArrayLike | None = None,
     copy: bool = True,
+    penalty: Any = None,
 ) -> Result:
     """Minimise ``Σ weights·|b − Ax|² + ‖damp·(x − center)‖²``.
 
@@ -122,6 +124,9 @@ def solve(
     copy : bool, optional
         False forbids copying A into a faster layout or a wider type, and recovering the sparse
         matrix of an operator from its products.
+    penalty : sparse matrix, array or operator, of shape (p, n), optional
+        A matrix L, such as `differences` makes. The second term becomes
+        ``damp²·‖L(x − center)‖²``, so give ``damp`` too, as one number.
 
     Returns
     -------
@@ -155,7 +160,7 @@ def solve(
         callback=callback, history=history, progress=progress, time_limit=time_limit,
         threads=threads, copy=copy,
     )  # fmt: skip
-    return _solve_once(A, b, damp, x0, center, weights, precondition, options)
+    return _solve_once(A, b, damp, x0, center, weights, penalty, precondition, options)
 
 
 def solve_bounded(
@@ -167,13 +172,14 @@ def solve_bounded(
     center: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     x0: ArrayLike | None = None,
+    penalty: Any = None,
     **options: Any,
 ) -> Result:
     """Minimise what `solve` does, for real data, with ``lower <= x <= upper``.
 
     Parameters
     ----------
-    A, b, damp, center, weights
+    A, b, damp, center, weights, penalty
         As for `solve`.
     bounds : (lower, upper) or scipy.optimize.Bounds
         Each is a number, an array of shape (n,), or None. An infinity or None means no bound.
@@ -202,8 +208,8 @@ def solve_bounded(
     >>> result.x.round(6).tolist(), result.active.tolist()
     ([2.5, 0.0], [0, -1])
     """
-    settings = bounded_options(options)
-    return _solve_once(A, b, damp, x0, center, weights, None, settings, split_bounds(bounds))
+    settings, sides = bounded_options(options), split_bounds(bounds)
+    return _solve_once(A, b, damp, x0, center, weights, penalty, None, settings, sides)
 
 
 def _solve_once(
@@ -213,16 +219,18 @@ def _solve_once(
     x0: Any,
     center: Any,
     weights: Any,
+    penalty: Any,
     precondition: Any,
     options: Options,
     sides: Sides | None = None,
 ) -> Result:
     def work(source: Source) -> Result:
-        given = read_problem(source, b, damp, x0, center, weights, precondition)
+        given = with_penalty(read_problem(source, b, damp, x0, center, weights, precondition), L)
         problem = settle(with_bounds(given, bounds) if bounds else given, options)
-        return solve_problem(make_plan(problem.A, problem.dtype, options.threads), problem, options)
+        return solve_problem(plan_problem(problem, options), problem, options)
 
     source = read_matrix(A, "A", weights, b)
+    L = None if penalty is None else read_penalty(penalty, source.shape, labels_of("A", A).columns)
     bounds = sides and read_bounds(sides, source)
     warn_of_labels(A, b, weights, x0, center, damp, sides and sides.by_name())
     return attempt(work, source)
@@ -263,6 +271,7 @@ class Solver:
         self._given = A if self._source is None else None
         self._plans: dict[DType, Plan] = {}
         self._plan(self._source or source, dtype_of(source))
+        self._last_stack: Plan | None = None  # keeps what the solves with a penalty have learnt
 
     def _labels_now(self) -> Labels:
         """With copy=False, the table may have changed since it was given."""
@@ -287,6 +296,14 @@ class Solver:
         plan.inherit(self._plans[dtype])
         return plan
 
+    def _plan_with_penalty(self, problem: Problem, options: Options) -> tuple[Plan, Plan]:
+        """L may be another each time, so the plan is new. The second is to keep what it learns."""
+        plan, kept = plan_problem(problem, options, is_reused=True), self._last_stack
+        if kept is None or (kept.shape, kept.dtype) != (plan.shape, plan.dtype):
+            kept = self._last_stack = make_plan(Operator(plan.shape, abs, abs), plan.dtype, 0)
+        plan.inherit(kept)
+        return plan, kept
+
     def solve(
         self,
         b: ArrayLike,
@@ -296,13 +313,17 @@ class Solver:
         center: ArrayLike | None = None,
         weights: ArrayLike | None = None,
         precondition: Any = SHORTEST,
+        penalty: Any = None,
         **options: Any,
     ) -> Result:
         """Solve for b. It takes every keyword of `lsmr.solve`."""
         settings = check_options(**{"copy": self._copy, **options}, precondition=precondition)
         warn_of_labels(self._labels_now(), b, weights, x0, center, damp)
         return self._run(
-            lambda A: read_problem(A, b, damp, x0, center, weights, precondition),
+            lambda A, L: with_penalty(
+                read_problem(A, b, damp, x0, center, weights, precondition), L
+            ),
+            penalty,
             settings,
             solve_problem,
         )
@@ -316,17 +337,19 @@ class Solver:
         center: ArrayLike | None = None,
         weights: ArrayLike | None = None,
         x0: ArrayLike | None = None,
+        penalty: Any = None,
         **options: Any,
     ) -> Result:
         """Solve for b within bounds. It takes every keyword of `lsmr.solve_bounded`."""
         settings, sides = bounded_options({"copy": self._copy, **options}), split_bounds(bounds)
         warn_of_labels(self._labels_now(), b, weights, x0, center, damp, sides.by_name())
 
-        def read(A: Source) -> Problem:
+        def read(A: Source, L: Source | None) -> Problem:
             checked = read_bounds(sides, A)
-            return with_bounds(read_problem(A, b, damp, x0, center, weights, None), checked)
+            given = with_penalty(read_problem(A, b, damp, x0, center, weights, None), L)
+            return with_bounds(given, checked)
 
-        return self._run(read, settings, solve_problem)
+        return self._run(read, penalty, settings, solve_problem)
 
     def variances(
         self, columns: Any = None, *, damp: ArrayLike = 0.0, weights: ArrayLike | None = None
@@ -375,14 +398,16 @@ class Solver:
             columns = read_columns(columns, self.shape[1], labels.columns)
         warn_of_labels(labels, None, weights, None, None, damp)
         return self._run(
-            lambda A: read_objective(A, damp, weights),
+            lambda A, L: read_objective(A, damp, weights),
+            None,
             check_options(),
             lambda plan, problem, _: invert(plan, problem, columns, is_block, self._copy),
         )
 
     def _run(
         self,
-        read: Callable[[Source], Problem],
+        read: Callable[[Source, Source | None], Problem],
+        penalty: Any,
         options: Options,
         act: Callable[[Plan, Problem, Options], _Outcome],
     ) -> _Outcome:
@@ -390,13 +415,19 @@ class Solver:
         source = self._source or read_matrix(self._given)
         if source.shape != self.shape:
             raise ValueError(f"A has changed shape, from {self.shape} to {source.shape}")
+        L = None
+        if penalty is not None:
+            L = read_penalty(penalty, self.shape, self._labels_now().columns)
 
         def work(A: Source) -> _Outcome:
-            problem = settle(read(A), settings)
-            plan = self._plan(problem.A, problem.dtype)
+            problem = settle(read(A, L), settings)
+            if L is None:
+                plan, kept = self._plan(problem.A, problem.dtype), self._plans[problem.dtype]
+            else:
+                plan, kept = self._plan_with_penalty(problem, settings)
             result = act(plan, problem, settings)
-            if problem.A is not self._source:
-                self._plans[problem.dtype].inherit(plan)
+            if kept is not plan:
+                kept.inherit(plan)
             return result
 
         return attempt(work, source)
@@ -424,6 +455,7 @@ class Solver:
                 fresh._plan(fresh._source or source, dtype)
             if dtype in fresh._plans:
                 fresh._plans[dtype].inherit(plan)
+        fresh._last_stack = self._last_stack
         old, fresh._labels = self._labels_now(), self._labels_after(A)
         warn_if_different("this Solver's columns", old.columns, "A's", fresh._labels.columns)
         vars(self).update(vars(fresh))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 DONE, AV, ATU, PV, PTV, REDUCE, PAUSE, TOTAL, LARGEST = 0, 1, 2, 3, 4, 6, 8, 11, 12
 RUNNING = -1
@@ -35,7 +35,7 @@ class Options(NamedTuple):
     lsqr_estimates: bool = False
     fill: float = 64.0
     callback: Callable[..., object] | None = None  # takes the fields of a State
-    progress: bool = False
+    progress: Any = False  # a bool, or a bar that several jobs share
     time_limit: float | None = None
     is_stopped: bool = False  # by the callback, in an earlier job of the same call
 

@@ -6,7 +6,7 @@ from .native import MOST_COLUMNS, DType
 
 NOT_FINITE, OUT_OF_RANGE, NO_MEMORY, BAD_MATRIX, BAD_ARGUMENT = range(-2, -7, -1)
 _PRECONDITION, _BASIS, _INDICES, _STARTS, _BOUNDS, _ANSWER = 7, 8, 9, 10, 11, 100
-_COLUMNS, _INVERSE, SIZE = 12, 13, 14
+_COLUMNS, _INVERSE, SIZE, _PENALTY = 12, 13, 14, 15
 _ARGUMENTS = dict(enumerate(("A", "b", "x0", "center", "weights", "damp"), 1))
 
 _TEXTS = {
@@ -34,14 +34,16 @@ _TEXTS = {
         "all the variances need the complete Cholesky factor of AᴴA, which does not fit for this "
         "A. Ask for the columns that you need, as in variances(columns=[0, 5]): each costs a solve"
     ),
+    (OUT_OF_RANGE, _PENALTY): "damp times penalty is too far from A in size for {dtype}",
+    (NO_MEMORY, _PENALTY): "no memory for a copy of A with the penalty; pass copy=False",
     (NOT_FINITE, 6): "damp must be finite",
     (OUT_OF_RANGE, 0): "x is out of the range of {dtype}; rescale A or b",
     (NOT_FINITE, 0): (
         "the iteration overflowed {dtype}: the entries of A, damp, weights and x0 span too wide a "
         "range"
     ),
-    (NOT_FINITE, _ANSWER + 1): "the operator returned NaN or inf, in A.matvec",
-    (NOT_FINITE, _ANSWER + 2): "the operator returned NaN or inf, in A.rmatvec",
+    (NOT_FINITE, _ANSWER + 1): "the operator returned NaN or inf, in {A}.matvec",
+    (NOT_FINITE, _ANSWER + 2): "the operator returned NaN or inf, in {A}.rmatvec",
     (NOT_FINITE, _ANSWER + 3): "the result of precondition.matvec contains NaN or inf",
     (NOT_FINITE, _ANSWER + 4): "the result of precondition.rmatvec contains NaN or inf",
     (NOT_FINITE, _ANSWER + 6): "the products of A hold NaN or inf on some rank",

@@ -4,7 +4,20 @@ from typing import Any, Self
 
 import numpy as np
 
-from .codes import ATU, AV, DONE, LARGEST, PAUSE, PTV, PV, REDUCE, RUNNING, TOTAL, Options
+from .codes import (
+    ATU,
+    AV,
+    DONE,
+    LARGEST,
+    PAUSE,
+    PRECONDITIONERS,
+    PTV,
+    PV,
+    REDUCE,
+    RUNNING,
+    TOTAL,
+    Options,
+)
 from .faults import NO_MEMORY, exception_for
 from .group import Group
 from .native import THROTTLE, Array, Handle
@@ -33,6 +46,7 @@ class Job(Handle):
         Handle.__init__(self, core.free_job)
         self._plan, self._options, self._group, self._held = plan, options, group, [b]
         (m, n), self.count = plan.shape, columns * paths
+        m -= plan.penalty_rows
         self.x = np.empty(n * self.count, plan.dtype)
         if is_interleaved:
             m, columns = columns, m
@@ -67,7 +81,7 @@ class Job(Handle):
                 watcher.draw(*self._core.progress(self.word))
         status, blame = self._core.fault(self.word)
         if status:
-            raise exception_for(status, blame, self._plan.dtype)
+            raise exception_for(status, blame, self._plan.dtype, self._plan.name)
 
     def _answer_requests(
         self, request: int, width: int, preconditioner: Plan | None, watcher: Watcher | None
@@ -135,7 +149,7 @@ class Job(Handle):
         return message
 
     def outcome(self, index: int) -> Any:
-        """The status, the iterations, the five norms, ‖b − Ax‖, and the error.
+        """The status, the iterations, the five norms, ‖b − Ax‖, ‖L(x − center)‖, and the error.
 
         Last come the source of that error, and whether x is less than the call promised.
         """
@@ -157,3 +171,12 @@ class Job(Handle):
         norms = np.empty(5 * iterations)
         self._core.history(self.word, index, iterations, norms)
         return norms.reshape(5, iterations)
+
+
+def recover(penalty: Plan) -> bool:
+    """Whether the plan of this operator now has its matrix."""
+    options = Options(precondition=PRECONDITIONERS["columns"])
+    with Job(penalty, options, np.zeros(penalty.shape[0], penalty.dtype), 0.0) as job:
+        job.give("recovery_of_penalty")
+        job.run()
+        return bool(job.report()[-1])

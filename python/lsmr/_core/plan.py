@@ -28,8 +28,9 @@ class Callbacks(Protocol):
 
     shape: tuple[int, int]
     has_blocks: bool
-    accuracy: float  # of the coarsest result so far
 
+    @property
+    def accuracy(self) -> float: ...  # of the coarsest result so far
     @property
     def functions(self) -> tuple[Callable[[Array], Any], Callable[[Array], Any]]: ...
     def conform(self, y: Any, adjoint: bool) -> Array: ...
@@ -38,6 +39,8 @@ class Callbacks(Protocol):
 
 class Plan(Handle):
     """The arrays of `A` must be native and of this type. With `keep`, they will not change."""
+
+    penalty_rows = 0  # `shape` includes them
 
     def __init__(
         self, A: Entries | Callbacks, dtype: DType, threads: int, keep: bool, name: str = "A"
@@ -64,6 +67,23 @@ class Plan(Handle):
     def inherit(self, earlier: "Plan") -> None:
         """Takes over what the other has learnt, which is used if the two have the same A."""
         self.core.inherit(self.word, earlier.word)
+
+    def above(self, penalty: "Plan", damp: float) -> "Plan":
+        """A plan with a copy of both, for one solve with this damping, or for many if it is 0."""
+        stack = object.__new__(Plan)
+        Handle.__init__(stack, self.core.free_plan)
+        stack.core, stack.dtype, stack.name, stack.callbacks = self.core, self.dtype, "A", None
+        stack.shape = self.shape[0] + penalty.shape[0], self.shape[1]
+        status, blame = self.core.plan_stack(stack.word, THROTTLE, self.word, penalty.word, damp)
+        if status:
+            raise exception_for(status, blame, self.dtype, "penalty")
+        stack.penalty_rows = penalty.shape[0]
+        return stack
+
+    def set_penalty_rows(self, rows: int) -> None:
+        """Says that the last rows of this operator are a penalty."""
+        self.penalty_rows = rows
+        self.core.set_penalty_rows(self.word, rows)
 
     def link(self, factors: "list[Plan]") -> None:
         """Says that this operator is the product of those matrices, so the core can apply it."""

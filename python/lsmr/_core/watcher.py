@@ -21,13 +21,17 @@ class Watcher:
         self._drawn_at = time.monotonic()
         limit = math.inf if options.time_limit is None else options.time_limit
         self._deadline = self._drawn_at + limit
-        self._bar = _open_bar(solves) if options.progress and may_draw else None
+        self._is_shared = not isinstance(options.progress, bool)
+        self._bar: Any = options.progress if self._is_shared else None
+        if options.progress is True and may_draw:
+            self._bar = open_bar(solves)
+        self._earlier = self._bar.n if self._is_shared else 0
 
     def __enter__(self) -> "Watcher":
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._bar is not None:
+        if self._bar is not None and not self._is_shared:
             self._bar.close()
 
     def is_due(self) -> bool:
@@ -49,10 +53,10 @@ class Watcher:
         if self._bar is not None:
             self._drawn_at = time.monotonic()
             self._bar.set_postfix_str(f"iteration {iterations}", refresh=False)
-            self._bar.update(max(min(solved, self._bar.total) - self._bar.n, 0))
+            self._bar.update(max(min(self._earlier + solved, self._bar.total) - self._bar.n, 0))
 
 
-def _open_bar(solves: int) -> Any:
+def open_bar(solves: int) -> Any:
     try:
         from tqdm.auto import tqdm
     except ImportError as error:

@@ -77,6 +77,8 @@ def with_bounds(problem: Problem, bounds: tuple[Array, Array]) -> Problem:
     A = problem.A
     if dtype_of(A).kind == "c" or (isinstance(A, Operator) and A._gave_complex):
         raise TypeError("A is complex, but bounds need real data")
+    if problem.penalty is not None and dtype_of(problem.penalty).kind == "c":
+        raise TypeError("penalty is complex, but bounds need real data")
     for name in ("b", "x0", "center"):
         if np.iscomplexobj(getattr(problem, name)):
             raise TypeError(f"{name} is complex, but bounds need real data")

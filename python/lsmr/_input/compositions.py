@@ -25,10 +25,10 @@ class _UnknownError(Exception):
     """Some part is not known to be a stored matrix."""
 
 
-def assemble(A: Any, dtype: DType, threads: int) -> Source | None:
+def assemble(A: Any, dtype: DType, threads: int, name: str = "A") -> Source | None:
     """A as entries, or as the core's products; or None."""
     try:
-        whole = _Assembly(dtype, threads).part(A)
+        whole = _Assembly(dtype, threads, name).part(A)
     except (_UnknownError, MemoryError, RecursionError):
         return None
     return whole if isinstance(whole, Operator) else read_matrix(whole)
@@ -37,8 +37,8 @@ def assemble(A: Any, dtype: DType, threads: int) -> Source | None:
 class _Assembly:
     """A part is a dense array, a compressed SciPy array, or an Operator."""
 
-    def __init__(self, dtype: DType, threads: int) -> None:
-        self.dtype, self.threads = dtype, threads
+    def __init__(self, dtype: DType, threads: int, name: str) -> None:
+        self.dtype, self.threads, self.name = dtype, threads, name
 
     def part(self, A: Any) -> Any:
         if not is_unmodified(A) or not getattr(A, "clinear", True):
@@ -90,9 +90,10 @@ class _Assembly:
                                  arrays.REAL_OF[self.dtype])  # fmt: skip
         if is_dense:
             return A.astype(dtype, copy=False)
-        entries: Any = read_matrix(A)
+        entries: Any = read_matrix(A, self.name)
         entries = entries._replace(values=entries.values.astype(dtype, copy=False))
-        make_plan(entries, dtype, self.threads)  # SciPy would follow the indices unchecked.
+        # SciPy would follow the indices unchecked.
+        make_plan(entries, dtype, self.threads, name=self.name)
         form = _sparse().csc_array if entries.by_columns else _sparse().csr_array
         return form((entries.values, entries.indices, entries.starts), A.shape)
 

@@ -42,7 +42,7 @@ def attempt(work: Callable[[Source], Outcome], A: Source) -> Outcome:
     return work(changed(A, _gave_complex=True))
 
 
-def examine(A: Source, dtype: DType) -> tuple[Source, DType, Spaces | None]:
+def examine(A: Source, dtype: DType, name: str = "A") -> tuple[Source, DType, Spaces | None]:
     """A as it proves to be, the type of the solve, and the spaces unless A is complex-linear."""
     if not isinstance(A, Operator):
         return A, dtype, None
@@ -50,7 +50,7 @@ def examine(A: Source, dtype: DType) -> tuple[Source, DType, Spaces | None]:
         return A, dtype, None
     wide = np.promote_types(dtype, arrays.COMPLEX64)
     B = changed(A, dtype=np.promote_types(A.dtype, arrays.COMPLEX64))
-    products, random = Products("A", B, wide), np.random.default_rng(0)
+    products, random = Products(name, B, wide), np.random.default_rng(0)
     u, v = (random.uniform(-1, 1, size) / (2 * size**0.5 + 1) for size in A.shape)
     u, v = u.astype(arrays.REAL_OF[wide]), v.astype(arrays.REAL_OF[wide])
     kind = dtype if A.dtype.kind == "c" and A.clinear is None else u.dtype

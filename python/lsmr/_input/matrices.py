@@ -8,6 +8,7 @@ from .._core.native import Array, DType
 from .._core.plan import Entries, Plan, check_width, compress
 from . import arrays
 from .dense import nan_fill_error, to_dense, with_shape
+from .differences import Differences
 from .foreign import is_operator, is_unmodified, wrap_operator
 from .frames import Table, as_table
 from .operators import Operator, Products
@@ -25,6 +26,8 @@ def read_matrix(A: Any, name: str = "A", weights: Any = None, b: Any = None) -> 
     """
     if isinstance(A, np.ndarray):
         return _dense(name, A)
+    if type(A) is Differences:
+        return A._entries
     if (table := as_table(name, A)) is not None:
         frame = read_frame(name, table, _weighted_rows(_shape_of(name, table)[0], weights, b))
         return frame if isinstance(frame, Entries) else _dense(name, frame)
@@ -71,8 +74,8 @@ def copied(A: Source) -> Source:
     return Entries._make(field.copy() if isinstance(field, np.ndarray) else field for field in A)
 
 
-def dtype_of(A: Source) -> DType:
-    return arrays.working_dtype("A", A.dtype if isinstance(A, Operator) else A.values.dtype)
+def dtype_of(A: Source, name: str = "A") -> DType:
+    return arrays.working_dtype(name, A.dtype if isinstance(A, Operator) else A.values.dtype)
 
 
 def make_plan(A: Source, dtype: DType, threads: int, keep: bool = False, name: str = "A") -> Plan:

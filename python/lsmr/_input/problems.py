@@ -16,7 +16,7 @@ from .matrices import Source, as_operator, copied, dtype_of, read_of_shape, with
 from .operators import Operator
 from .vectors import Argument, check_columns, check_like_b, check_vector
 
-# Even with copy=False, a matrix of this many entries is widened, and so can be factored.
+# Even with copy=False, a matrix of this many entries is copied, and so can be factored.
 _TRIFLE = 2**16
 
 
@@ -33,6 +33,7 @@ class Problem(NamedTuple):
     dtype: DType  # the narrowest that holds all of these
     is_paired: bool = False  # the core's x has the real and imaginary parts of the user's
     bounds: tuple[Array, Array] | None = None
+    penalty: Source | None = None
 
 
 def read_problem(
@@ -92,12 +93,13 @@ def settle(
 ) -> Problem:
     """The same problem in the form that the core solves. `gather` consults the other ranks."""
     A, dtype = problem.A, problem.dtype
+    if isinstance(problem.penalty, Operator):
+        problem = problem._replace(penalty=_settle_penalty(problem.penalty, dtype, options))
     if not isinstance(A, Operator):
         if options.copy and gather is None:
             return problem
         is_narrow = A.values.dtype in arrays.REAL_OF and A.values.dtype != dtype
-        is_forced = options.precondition == PRECONDITIONERS["cholesky"]
-        if is_narrow and A.values.size > _TRIFLE and not (options.copy or is_forced):
+        if is_narrow and not may_copy(A, options):
             may_change = options.callback is not None or options.precondition == BY_CALLER
             A = as_operator(A, dtype, options.threads, may_change)
     elif isinstance(A, Foreign) and options.copy:
@@ -109,6 +111,22 @@ def settle(
     return problem if spaces is None else _over_reals(problem, spaces)
 
 
+def may_copy(A: Source, options: Options) -> bool:
+    """Whether a stored A may be copied into a wider type, or above a penalty."""
+    is_forced = options.precondition == PRECONDITIONERS["cholesky"]
+    return isinstance(A, Operator) or options.copy or is_forced or A.values.size <= _TRIFLE
+
+
+def _settle_penalty(L: Operator, dtype: DType, options: Options) -> Source:
+    if isinstance(L, Foreign) and options.copy:
+        assembled = assemble(L.given, dtype, options.threads, "penalty")
+        if assembled is not None:
+            return assembled
+    if L.dtype.kind == "c" and examine(L, dtype, "penalty")[2] is not None:
+        raise TypeError("penalty is linear only over the reals, which only A may be")
+    return L
+
+
 def _over_reals(problem: Problem, spaces: Spaces) -> Problem:
     A, b, damp, x0, center, weights, P, dtype = problem[:8]
     is_paired = not spaces.has_real_x
@@ -116,6 +134,8 @@ def _over_reals(problem: Problem, spaces: Spaces) -> Problem:
         P = over_reals(P, dtype, Spaces(False, False), "precondition")
     elif P is not None and dtype_of(P).kind == "c":
         raise TypeError("precondition is complex, but A.rmatvec gives real results, so x is real")
+    if (L := problem.penalty) is not None:
+        L = over_reals(L, dtype, spaces._replace(has_real_image=False), "penalty")
     return Problem(
         over_reals(A, dtype, spaces),
         arrays.paired(b),
@@ -126,4 +146,5 @@ def _over_reals(problem: Problem, spaces: Spaces) -> Problem:
         P,
         arrays.REAL_OF[dtype],
         is_paired,
+        penalty=L,
     )
