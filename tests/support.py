@@ -10,6 +10,7 @@ import sys
 import textwrap
 import tracemalloc
 from pathlib import Path
+from types import SimpleNamespace
 from unittest import mock
 
 import numpy as np
@@ -19,6 +20,7 @@ import scipy.sparse as sp
 import lsmr
 from benchmarks import problems
 from lsmr._core.job import Job
+from lsmr._input.options import check_options
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("LSMR_DATA", problems.DEFAULT_DATA))
@@ -104,6 +106,30 @@ def nullity_of(A, weights=1.0, damp=0.0):
     stacked = np.vstack([(A.T * np.sqrt(weights)).T, np.diag(np.broadcast_to(damp, A.shape[1]))])
     norms = np.linalg.norm(stacked, axis=0)
     return A.shape[1] - np.linalg.matrix_rank(stacked / np.where(norms, norms, 1))
+
+
+def diagnostics_of(A, damp=0.0, weights=1.0, penalty=None):
+    """What `Solver` can tell of a problem, by an SVD of its stacked matrix."""
+    A = (dense(A).T * np.sqrt(weights)).T
+    m, n = A.shape
+    L = np.eye(n) if penalty is None else penalty.toarray()
+    U, sigma, Vh = np.linalg.svd(np.vstack([A, damp * L]), full_matrices=False)
+    rank = np.count_nonzero(sigma > 1e-12 * sigma[0])
+    U, sigma, V = U[:m, :rank], sigma[:rank], Vh[:rank].conj().T
+    hat, resolution = U @ U.conj().T, (V / sigma) @ (U.conj().T @ U) @ (V * sigma).conj().T
+    variances = np.where((abs(V) ** 2).sum(1) < 1 - 1e-13, np.inf, (abs(V / sigma) ** 2).sum(1))
+    return SimpleNamespace(
+        rank=rank, hat_matrix=hat, leverages=hat.diagonal().real, resolution_matrix=resolution,
+        resolution=resolution.diagonal(), variances=variances,
+    )  # fmt: skip
+
+
+def limit_fill(monkeypatch, fill):
+    """Lets the factor of a solve have only so many entries for each one of A."""
+    for module in (lsmr._api.solving, lsmr._api.solver):
+        monkeypatch.setattr(
+            module, "check_options", lambda **k: check_options(**k)._replace(fill=fill)
+        )
 
 
 def as_operator(A, blocks=False):

@@ -6,7 +6,7 @@ import scipy.sparse as sp
 
 import lsmr
 from benchmarks import problems
-from support import FORMS, assert_close, every_dtype, goal, normal, truth
+from support import FORMS, assert_close, every_dtype, goal, limit_fill, normal, truth
 
 BLOCKS = "block diagonal"
 
@@ -14,8 +14,7 @@ BLOCKS = "block diagonal"
 @pytest.fixture
 def no_factor(monkeypatch):
     """A matrix that is small enough for LAPACK would soon get its complete factor."""
-    check = lsmr._api.solver.check_options
-    monkeypatch.setattr(lsmr._api.solver, "check_options", lambda **k: check(**k)._replace(fill=0))
+    limit_fill(monkeypatch, 0.0)
 
 
 without_factor = pytest.mark.usefixtures("no_factor")

@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse as sp
 
 import lsmr
-from support import assert_close, every_dtype, goal, normal, nullity_of, truth
+from support import assert_close, every_dtype, goal, limit_fill, normal, nullity_of, truth
 
 M = 3000
 
@@ -60,10 +60,9 @@ def assert_dummies_saved_work(result, A, b, **options):
 
     Products do not count the work of a factor. So if the result needed none, it may not have one.
     """
-    check = lsmr._api.solver.check_options
-    fill = {} if "cholesky" in result.report.preconditioner else {"fill": 0.0}
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(lsmr._api.solver, "check_options", lambda **k: check(**k)._replace(**fill))
+        if "cholesky" not in result.report.preconditioner:
+            limit_fill(patch, 0.0)
         unseen = lsmr.solve(2 * A, 2 * b, **options)
     assert result.report.products < 0.9 * unseen.report.products
 

@@ -17,6 +17,7 @@ from support import (
     every_form,
     inexact,
     kept_by,
+    limit_fill,
     needs_data,
     netlib,
     normal,
@@ -55,10 +56,7 @@ def test_a_complete_factor_solves_at_once(dtype, form, method):
 @pytest.mark.parametrize("dtype", [float, complex])
 @pytest.mark.parametrize("fill", [0.3, 0.02])
 def test_an_incomplete_factor_is_bounded_and_survives_breakdown(monkeypatch, dtype, fill):
-    check = lsmr._api.solver.check_options
-    monkeypatch.setattr(
-        lsmr._api.solver, "check_options", lambda **k: check(**k)._replace(fill=fill / 5)
-    )
+    limit_fill(monkeypatch, fill / 5)
     A, b = conditioned(160, 125, 100, dtype), normal(160, dtype, 3)
     solver = lsmr.Solver(A)
     result = solver.solve(b, precondition="cholesky", maxiter=5000, **TIGHT)

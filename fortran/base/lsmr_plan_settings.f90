@@ -22,6 +22,7 @@ module lsmr_plan_settings
   integer, parameter, public :: blame_precondition = 7, blame_basis = 8, blame_indices = 9
   integer, parameter, public :: blame_starts = 10, blame_bounds = 11, blame_columns = 12
   integer, parameter, public :: blame_inverse = 13, blame_size = 14, blame_penalty = 15
+  integer, parameter, public :: blame_operator = 16, blame_rule = 17
   ! Plus a request: its answer was not finite.
   integer, parameter, public :: blame_answer = 100
 
@@ -36,6 +37,16 @@ module lsmr_plan_settings
   integer, parameter, public :: source_condition = 1, source_null_space = 2
   integer, parameter, public :: source_slow_convergence = 3, source_small_x = 4
   integer, parameter, public :: source_limit = 5, source_rules = 6
+
+  ! What a study can find, for each row or column of A, or for A as a whole. The last three serve
+  ! the others: the sum of the leverages, the residuals of given data, and a null vector.
+  integer, parameter, public :: study_variances = 0, study_leverages = 1, study_resolution = 2
+  integer, parameter, public :: study_rank = 3, study_trace = 4, study_residuals = 5
+  integer, parameter, public :: study_null_vector = 6
+
+  ! How a study chooses the damping: by generalised cross-validation, by leave-one-out
+  ! cross-validation, or by the discrepancy principle.
+  integer, parameter, public :: rule_gcv = 0, rule_loo = 1, rule_discrepancy = 2
 
   type, public :: lsmr_choices
     ! The job sets those options that describe A, P and the sweep.

@@ -470,4 +470,23 @@ module lsmr_tuning
   ! entries and on the multiplications for making them orthogonal.
   integer(i8), parameter :: fewest_directions = 16, direction_entries = 30000000
   real(dp), parameter :: direction_work = 4.0e9_dp
+
+  ! ---- Leverages, resolution and the choice of damping
+
+  ! An operator may take so many products to recover. If that fails and it is within the other two
+  ! limits, it is multiplied by every unit vector.
+  real(dp), parameter :: diagonal_recovery_products = 20000
+  integer(i8), parameter :: most_tabulated_columns = 4000, most_tabulated_entries = 40000000
+  ! The resolution of a singular B takes a dense basis of its null space. This limits n k^2, which
+  ! is the work of making k vectors orthogonal.
+  real(dp), parameter :: null_basis_work = 5.0e10_dp
+  ! Random samples are solved for in batches, whose vectors have at most so many entries.
+  integer(i8), parameter :: sample_batch_entries = 30000000
+  ! The samples that estimate the leverages for leave-one-out. A trace has a smaller relative error
+  ! the larger it is, so it takes trace_sample_size / min(m, n) samples, within the last two limits.
+  integer, parameter :: leverage_samples = 64, trace_sample_size = 2**18
+  integer, parameter :: fewest_trace_samples = 8, most_trace_samples = 64
+  ! Solves that make 1 - h accurate may take the multiplications of so many factorisations, and so
+  ! many more.
+  real(dp), parameter :: unit_solve_factorizations = 4, unit_solve_work = 2.0e9_dp
 end module lsmr_tuning

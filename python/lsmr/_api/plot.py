@@ -69,10 +69,25 @@ def plot_l_curve(
     order = np.argsort(damps)
     ax.loglog(residuals[order], solutions[order], "o-", markersize=3)
     for i in np.flatnonzero(damps == mark)[:1]:
-        point = residuals[i], solutions[i]
-        ax.loglog(*point, "o", markersize=10, fillstyle="none", color="C3")
-        ax.annotate(f"damp = {mark:.3g}", point, (10, 8), textcoords="offset points")
+        _ring(ax, (residuals[i], solutions[i]), damps[i])
     size = r"$\|L(x - \mathrm{center})\|$" if has_penalty else r"$\|x\|$"
     ax.set(xlabel=r"$\|b - Ax\|$", ylabel=size, title="L-curve")
     ax.grid(alpha=0.3)
     return figure
+
+
+def plot_scores(damps: Array, scores: Array, chosen: float, name: str) -> Any:
+    figure, ax = _subplots(figsize=(5, 4))
+    order = np.argsort(damps)
+    order = order[(damps[order] > 0) & np.isfinite(scores[order])]
+    ax.semilogx(damps[order], scores[order], "o-", markersize=3)
+    _ring(ax, (chosen, scores[damps == chosen][0]), chosen)
+    is_wide = 0 < 10 * scores[order].min(initial=np.inf) < scores[order].max(initial=0)
+    ax.set(xlabel="damp", ylabel=name, yscale="log" if is_wide else "linear")
+    ax.grid(alpha=0.3)
+    return figure
+
+
+def _ring(ax: Any, point: tuple[float, float], damp: float) -> None:
+    ax.plot(*point, "o", markersize=10, fillstyle="none", color="C3")
+    ax.annotate(f"damp = {damp:.3g}", point, (10, 8), textcoords="offset points")

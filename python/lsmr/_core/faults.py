@@ -6,7 +6,7 @@ from .native import MOST_COLUMNS, DType
 
 NOT_FINITE, OUT_OF_RANGE, NO_MEMORY, BAD_MATRIX, BAD_ARGUMENT = range(-2, -7, -1)
 _PRECONDITION, _BASIS, _INDICES, _STARTS, _BOUNDS, _ANSWER = 7, 8, 9, 10, 11, 100
-_COLUMNS, _INVERSE, SIZE, _PENALTY = 12, 13, 14, 15
+_COLUMNS, _INVERSE, SIZE, _PENALTY, _OPERATOR = 12, 13, 14, 15, 16
 _ARGUMENTS = dict(enumerate(("A", "b", "x0", "center", "weights", "damp"), 1))
 
 _TEXTS = {
@@ -27,12 +27,19 @@ _TEXTS = {
         'each iteration; "v" saves as many iterations'
     ),
     (OUT_OF_RANGE, _BOUNDS): "bounds leave no value within the range of {dtype}",
-    (BAD_ARGUMENT, _COLUMNS): "A has too many rows and columns for variances: 2**31 or more",
+    (BAD_ARGUMENT, _COLUMNS): "A has too many rows and columns for this: together 2**31 or more",
     (BAD_ARGUMENT, SIZE): f"{{A}} has too many columns: lsmr takes up to {MOST_COLUMNS:,}",
     (OUT_OF_RANGE, _INVERSE): "the variances are out of the range of float64; rescale A",
     (NO_MEMORY, _INVERSE): (
-        "all the variances need the complete Cholesky factor of AᴴA, which does not fit for this "
-        "A. Ask for the columns that you need, as in variances(columns=[0, 5]): each costs a solve"
+        "exact values need the complete Cholesky factor of AᴴA, or for the resolution also a basis "
+        "of the null space, and that does not fit. Pass samples=100, say, for estimates from "
+        "that many solves. Exact variances of a few columns, as in variances(columns=[0, 5]), cost "
+        "a solve each"
+    ),
+    (BAD_ARGUMENT, _OPERATOR): (
+        "exact values need the entries of A and of any penalty. An operator gives them only if it "
+        "is sparse or small, and accurate to double precision, and if copy is True. Pass "
+        "samples=100, say, for estimates from that many solves"
     ),
     (OUT_OF_RANGE, _PENALTY): "damp times penalty is too far from A in size for {dtype}",
     (NO_MEMORY, _PENALTY): "no memory for a copy of A with the penalty; pass copy=False",

@@ -31,6 +31,8 @@ class Job(Handle):
     There is one outcome for each column of b, or for each of `paths` damping values.
     """
 
+    counts = "iteration"  # what a progress bar shows the number of
+
     def __init__(
         self,
         plan: Plan,
@@ -76,7 +78,8 @@ class Job(Handle):
             if request != DONE:
                 self._answer_requests(request, width, preconditioner, None)
         else:
-            with Watcher(options, self.count, may_draw=group is None or group.rank == 0) as watcher:
+            may_draw = group is None or group.rank == 0
+            with Watcher(options, self.count, may_draw, self.counts) as watcher:
                 self._answer_requests(RUNNING, 1, preconditioner, watcher)
                 watcher.draw(*self._core.progress(self.word))
         status, blame = self._core.fault(self.word)

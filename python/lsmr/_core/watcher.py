@@ -14,10 +14,10 @@ SLICE_SECONDS = 0.02
 class Watcher:
     """`halt` becomes the status with which every solve of the job must end."""
 
-    def __init__(self, options: Options, solves: int, may_draw: bool) -> None:
+    def __init__(self, options: Options, solves: int, may_draw: bool, counts: str) -> None:
         self.halt: int = Status.STOPPED if options.is_stopped else RUNNING
         self.seconds = SLICE_SECONDS  # for which Fortran may go on
-        self._callback = options.callback
+        self._callback, self._counts = options.callback, counts
         self._drawn_at = time.monotonic()
         limit = math.inf if options.time_limit is None else options.time_limit
         self._deadline = self._drawn_at + limit
@@ -49,10 +49,10 @@ class Watcher:
             except StopIteration:
                 self.halt = Status.STOPPED
 
-    def draw(self, solved: float, iterations: int) -> None:
+    def draw(self, solved: float, count: int) -> None:
         if self._bar is not None:
             self._drawn_at = time.monotonic()
-            self._bar.set_postfix_str(f"iteration {iterations}", refresh=False)
+            self._bar.set_postfix_str(f"{self._counts} {count}", refresh=False)
             self._bar.update(max(min(self._earlier + solved, self._bar.total) - self._bar.n, 0))
 
 

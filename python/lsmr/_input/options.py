@@ -23,7 +23,7 @@ class _DefaultName(str):
 TOLERANCE, CONLIM, METHOD, SHORTEST = 1e-8, 1e8, "lsmr", _DefaultName("shortest")
 
 
-def _choice(name: str, value: Any, choices: Mapping[Any, int], besides: str = "") -> int:
+def check_choice(name: str, value: Any, choices: Mapping[Any, int], besides: str = "") -> int:
     if not (value is None or isinstance(value, str)) or value not in choices:
         raise ValueError(f"{name} must be one of {list(choices)}{besides}, not {value!r}")
     return choices[value]
@@ -68,7 +68,7 @@ def check_options(
     """The core selects the algorithm from them."""
     if unknown:
         raise TypeError(f"unexpected keyword argument {next(iter(unknown))!r}")
-    basis = _choice("reorthogonalize", reorthogonalize, REORTHOGONALIZATIONS)
+    basis = check_choice("reorthogonalize", reorthogonalize, REORTHOGONALIZATIONS)
     if reorthogonalize == "partial" and window is not None:
         raise ValueError(
             'window cannot be combined with reorthogonalize="partial", which needs the whole basis'
@@ -77,13 +77,15 @@ def check_options(
     if precondition is SHORTEST:
         preconditioner = LEFT_OUT
     elif precondition is None or isinstance(precondition, str | bool):
-        preconditioner = _choice("precondition", precondition, PRECONDITIONERS, " or an operator")
+        preconditioner = check_choice(
+            "precondition", precondition, PRECONDITIONERS, " or an operator"
+        )
     return Options(
         atol if atol is TOLERANCE else as_size("atol", atol),
         btol if btol is TOLERANCE else as_size("btol", btol),
         conlim if conlim is CONLIM else as_size("conlim", conlim, True),
         -1 if maxiter is None else as_count("maxiter", maxiter, 0),
-        0 if method is METHOD else _choice("method", method, METHODS),
+        0 if method is METHOD else check_choice("method", method, METHODS),
         basis,
         0 if window is None else as_count("window", window, 1),
         0 if restart is None else as_count("restart", restart, 1),
