@@ -21,6 +21,7 @@ module lsmr_damping_search
   ! A minimum is found once the next level would differ by less than the first of these, and its
   ! neighbours by less than the second.
   real(dp), parameter :: level_tolerance = 0.005_dp, widest_bracket = 0.3_dp
+  real(dp), parameter :: rival_ratio = 1.1_dp   ! of another local minimum that is examined too
   real(dp), parameter :: root_tolerance = 1.0e-4_dp   ! by which the misfit may be below the noise
   ! Scores that differ by less than their errors and this share of their size are level.
   real(dp), parameter :: level_scores = 1.0e-10_dp
@@ -124,7 +125,7 @@ contains
     real(dp), intent(out) :: level
     logical, intent(out) :: done
     real(dp) :: step
-    integer :: best, place
+    integer :: best, place, j
 
     level = s%first
     done = s%count == most_searched
@@ -140,9 +141,13 @@ contains
     else if (s%finds_root) then
       call approach_root(s%values(best), s%values(best + 1), s%noise, s%refinements, level, done)
     else
-      call approach_minimum(s%values(best - 1:best + 1), level, done)
+      do j = 2, s%count - 1
+        done = .true.
+        if (may_hold_minimum(s, j, best)) call approach_minimum(s%values(j - 1:j + 1), level, done)
+        if (.not. done) exit
+      end do
     end if
-    if (level > s%values(1)%level .and. level < s%values(s%count)%level) then
+    if (.not. done .and. level > s%values(1)%level .and. level < s%values(s%count)%level) then
       s%refinements = s%refinements + 1
     end if
   end subroutine next_level
@@ -177,6 +182,16 @@ contains
     if (s%count == 1 .or. bottom%level > s%lowest_active) return
     if (are_level(bottom, s%values(2))) should_descend = .false.
   end function should_descend
+
+  ! The curve may have several local minima, and the first steps are too long to tell the least.
+  pure logical function may_hold_minimum(s, j, best)
+    type(damping_search), intent(in) :: s
+    integer, intent(in) :: j, best
+
+    may_hold_minimum = s%values(j)%score/rival_ratio <= s%values(best)%score &
+      .and. s%values(j)%score < min(s%values(j - 1)%least_score, s%values(j + 1)%least_score)
+    may_hold_minimum = may_hold_minimum .or. j == best
+  end function may_hold_minimum
 
   ! The vertex of the parabola through three values, of which the middle one has the least score.
   pure subroutine approach_minimum(three, level, done)
