@@ -21,6 +21,7 @@ from . import (
     growth,
     locality,
     matrix_free,
+    regularization,
     singular,
     speed,
 )
@@ -36,11 +37,13 @@ SUITES = {
         features.reorthogonalize, features.mpi, accuracy.accuracy, accuracy.applied,
         differential.differential, answers.answers, answers.held_out, answers.choices,
         singular.singular, locality.locality, growth.growth, bounded.bounded, bounded.variances,
+        regularization.penalties, regularization.estimators, regularization.variance_maps,
     )
 }  # fmt: skip
 NEEDS_NO_DATA = {
     "large", "short", "operators", "composed", "single", "scaling", "mpi", "growth", "differential",
-    "answers", "held_out", "choices", "singular", "locality", "matrix_free",
+    "answers", "held_out", "choices", "singular", "locality", "matrix_free", "penalties",
+    "variance_maps",
 }  # fmt: skip
 
 

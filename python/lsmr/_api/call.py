@@ -2,8 +2,9 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,8 @@ from .results import History, Report, Result, assemble, merge_reports, stack_res
 _STATUSES = tuple(Status)
 
 Terms = tuple[float, float]  # ‖b − Ax‖, and with a penalty ‖L(x − center)‖
+# x, with a row for each column of b or each damping value; the results; their terms; the report.
+Solved = tuple[Array, list[Result], list[Terms], Report]
 
 
 def run(
@@ -31,8 +34,7 @@ def run(
     options: Options,
     damps: Array | None = None,
     group: Group | None = None,
-) -> tuple[Array, list[Result], list[Terms], Report]:
-    """x, with a row for each column of b or each of `damps`; results; their terms; the report."""
+) -> Solved:
     _, b, damp, x0, center, weights, P, _, is_paired, bounds, _ = problem
     dtype, n = plan.dtype, plan.shape[1]
     columns, is_interleaved = (b.shape[1], not b.flags.f_contiguous) if b.ndim == 2 else (1, False)
@@ -121,16 +123,16 @@ def _solve_apart(plan: Plan, problem: Problem, options: Options) -> Result:
         problem._replace(**{name: array[:, k] for name, array in wide.items()})
         for k in range(problem.b.shape[1])
     ]
-    results, _ = run_in_turn(plan, columns, options)
+    results, _ = run_in_turn([partial(run, plan, column) for column in columns], options)
     x = np.stack([result.x for result in results]).T
     report = merge_reports([result.report for result in results])
     return stack_results(results, x, report, options.history, problem.bounds is not None)
 
 
 def run_in_turn(
-    plan: Plan, problems: Sequence[Problem], options: Options
+    solves: Sequence[Callable[[Options], Solved]], options: Options
 ) -> tuple[list[Result], list[Terms]]:
-    """A job for each. They share only the plan, the time, the progress bar, and a stop."""
+    """Each makes one result. They share the time, the progress bar, and a stop."""
     results: list[Result] = []
     terms: list[Terms] = []
     callback, end = options.callback, time.monotonic() + (options.time_limit or 0)
@@ -138,14 +140,14 @@ def run_in_turn(
     def watch(*state: Any) -> object:
         return callback and callback(*state[:-1], len(results))
 
-    with open_bar(len(problems)) if options.progress else nullcontext(False) as bar:
+    with open_bar(len(solves)) if options.progress else nullcontext(False) as bar:
         options = options._replace(callback=callback and watch, progress=bar)
-        for problem in problems:
+        for solve in solves:
             if options.time_limit is not None:
                 options = options._replace(time_limit=max(end - time.monotonic(), 0.0))
             if results and results[-1].status == Status.STOPPED:
                 options = options._replace(is_stopped=True)
-            _, result, its_terms, _ = run(plan, problem, options)
+            _, result, its_terms, _ = solve(options)
             results += result
             terms += its_terms
     return results, terms

@@ -1,11 +1,13 @@
 """Many damping values from one bidiagonalisation."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._core.codes import Options
 from .._core.native import Array
 from .._core.plan import norm
 from .._input import arrays
@@ -14,11 +16,11 @@ from .._input.labels import labels_of, warn_of_labels
 from .._input.linearity import attempt
 from .._input.matrices import Source, read_matrix
 from .._input.options import check_options
-from .._input.penalties import plan_problem, read_penalty, with_penalty
-from .._input.problems import read_problem, settle
+from .._input.penalties import PlanCache, Stacker, plan_problem, read_penalty, with_penalty
+from .._input.problems import Problem, read_problem, settle
 from .._input.vectors import check_columns
 from .._pickles import Versioned
-from .call import run, run_in_turn
+from .call import Solved, Terms, run, run_in_turn
 from .corner import find_corner
 from .plot import plot_l_curve
 from .results import Result
@@ -173,13 +175,12 @@ def solve_path(
             )
         given = read_problem(source, checked, 0.0, None, center, weights, None)
         problem = settle(with_penalty(given, L), settings)
-        plan, origin = plan_problem(problem, settings, is_reused=True), given.center
         if L is None:
+            plan, origin = plan_problem(problem, settings), given.center
             _, results, terms, _ = run(plan, problem, settings, values)
             sizes = [r.normx if origin is None else norm("x", r.x - origin) for r in results]
         else:
-            problems = [problem._replace(damp=damp) for damp in values.tolist()]
-            results, terms = run_in_turn(plan, problems, settings)
+            results, terms = _solve_each(problem, settings, values)
             sizes = [penalty_norm for _, penalty_norm in terms]
         path = DampingPath(results, values, np.array([t[0] for t in terms]), np.array(sizes))
         path._has_penalty = L is not None
@@ -189,6 +190,20 @@ def solve_path(
     source = read_matrix(A, "A", weights, b)
     L = read_penalty(penalty, source.shape, labels_of("A", A).columns)
     return attempt(work, source)
+
+
+def _solve_each(
+    problem: Problem, options: Options, damps: Array
+) -> tuple[list[Result], list[Terms]]:
+    """With a penalty, each value is a path of its own."""
+    stacker, cache = Stacker(problem, options), PlanCache()
+
+    def solve(damp: float, options: Options) -> Solved:
+        # Even with a value of 0, the L-curve needs the penalty.
+        with cache.lent_to(stacker.plan(damp or None)) as plan:
+            return run(plan, problem, options, np.array([damp]))
+
+    return run_in_turn([partial(solve, damp) for damp in damps.tolist()], options)
 
 
 def read_damps(damps: Any) -> Array:

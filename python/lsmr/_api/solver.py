@@ -26,7 +26,7 @@ from .._input.matrices import (
 from .._input.operators import Operator
 from .._input.options import SHORTEST, check_options, check_threads
 from .._input.patterns import are_stored_alike, pattern_of, spread_over
-from .._input.penalties import plan_problem, read_penalty, with_penalty
+from .._input.penalties import PlanCache, plan_problem, read_penalty, with_penalty
 from .._input.problems import Problem, read_problem, settle
 from .._input.selection import read_columns
 from .._pickles import stamped, unstamped
@@ -72,7 +72,7 @@ class Solver:
         self._given = A if self._source is None else None
         self._plans: dict[DType, Plan] = {}
         self._plan(self._source or source, dtype_of(source))
-        self._last_stack: Plan | None = None  # keeps what the solves with a penalty have learnt
+        self._stacks = PlanCache()  # L may be another each time, so each call has a new plan
 
     def _labels_now(self) -> Labels:
         """With copy=False, the table may have changed since it was given."""
@@ -96,14 +96,6 @@ class Solver:
         plan = make_plan(source, dtype, self._threads)
         plan.inherit(self._plans[dtype])
         return plan
-
-    def _plan_with_penalty(self, problem: Problem, options: Options) -> tuple[Plan, Plan]:
-        """L may be another each time, so the plan is new. The second is to keep what it learns."""
-        plan, kept = plan_problem(problem, options, is_reused=True), self._last_stack
-        if kept is None or (kept.shape, kept.dtype) != (plan.shape, plan.dtype):
-            kept = self._last_stack = make_plan(Operator(plan.shape, abs, abs), plan.dtype, 0)
-        plan.inherit(kept)
-        return plan, kept
 
     def solve(
         self,
@@ -289,13 +281,13 @@ class Solver:
 
         def work(A: Source) -> _Outcome:
             problem = settle(read(A, L), settings)
-            if L is None:
-                plan, kept = self._plan(problem.A, problem.dtype), self._plans[problem.dtype]
-            else:
-                plan, kept = self._plan_with_penalty(problem, settings)
+            if L is not None:
+                with self._stacks.lent_to(plan_problem(problem, settings)) as plan:
+                    return act(plan, problem, settings)
+            plan = self._plan(problem.A, problem.dtype)
             result = act(plan, problem, settings)
-            if kept is not plan:
-                kept.inherit(plan)
+            if problem.A is not self._source:
+                self._plans[problem.dtype].inherit(plan)
             return result
 
         return attempt(work, source)
@@ -323,7 +315,7 @@ class Solver:
                 fresh._plan(fresh._source or source, dtype)
             if dtype in fresh._plans:
                 fresh._plans[dtype].inherit(plan)
-        fresh._last_stack = self._last_stack
+        fresh._stacks = self._stacks
         old, fresh._labels = self._labels_now(), self._labels_after(A)
         warn_if_different("this Solver's columns", old.columns, "A's", fresh._labels.columns)
         vars(self).update(vars(fresh))

@@ -69,7 +69,7 @@ class Plan(Handle):
         self.core.inherit(self.word, earlier.word)
 
     def above(self, penalty: "Plan", damp: float) -> "Plan":
-        """A plan with a copy of both, for one solve with this damping, or for many if it is 0."""
+        """A plan with a copy of both, for solves with this damping, or with any if it is 0."""
         stack = object.__new__(Plan)
         Handle.__init__(stack, self.core.free_plan)
         stack.core, stack.dtype, stack.name, stack.callbacks = self.core, self.dtype, "A", None

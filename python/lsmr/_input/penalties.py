@@ -1,6 +1,9 @@
 """Reads a penalty L, and gives the core A and L as one matrix or operator."""
 
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Any, cast
 
 import numpy as np
 
@@ -11,7 +14,7 @@ from .._core.plan import Plan, norm
 from . import arrays
 from .labels import labels_of, warn_if_different
 from .matrices import Source, dtype_of, make_plan, read_matrix
-from .operators import Product
+from .operators import Operator, Product
 from .problems import Problem, may_copy
 
 
@@ -44,23 +47,57 @@ def with_penalty(problem: Problem, L: Source | None) -> Problem:
     return problem._replace(penalty=L, dtype=dtype)
 
 
-def plan_problem(problem: Problem, options: Options, is_reused: bool = False) -> Plan:
-    """A plan of A, with the penalty if there is one. It may be reused with other damping."""
-    dtype, threads = problem.dtype, options.threads
-    A = make_plan(problem.A, dtype, threads)
+def plan_problem(problem: Problem, options: Options, for_any_damp: bool = False) -> Plan:
+    """A plan of A, with the penalty if there is one."""
     if problem.penalty is None:
-        return A
-    with np.errstate(over="ignore"):  # The plan refuses what has become inf.
-        L = make_plan(problem.penalty, dtype, threads, name="penalty")
-    if problem.damp == 0 and not is_reused:
-        return A
-    if A.callbacks is None and may_copy(problem.A, options):
-        is_stored = L.callbacks is None or (options.copy and recover(L))
-        if is_stored:
-            return A.above(L, 0.0 if is_reused else float(problem.damp))
-    stack = Plan(_StackedProducts(A, L), dtype, threads, False)
-    stack.set_penalty_rows(L.shape[0])
-    return stack
+        return make_plan(problem.A, problem.dtype, options.threads)
+    return Stacker(problem, options).plan(None if for_any_damp else problem.damp)
+
+
+class Stacker:
+    """Checks A and the penalty once, and makes plans of the two together."""
+
+    def __init__(self, problem: Problem, options: Options) -> None:
+        dtype, self._options = problem.dtype, options
+        self._A = make_plan(problem.A, dtype, options.threads)
+        with np.errstate(over="ignore"):  # The plan refuses what has become inf.
+            self._L = make_plan(
+                cast(Source, problem.penalty), dtype, options.threads, name="penalty"
+            )
+        self._may_copy = self._A.callbacks is None and may_copy(problem.A, options)
+
+    @cached_property
+    def _is_stored(self) -> bool:
+        if not self._may_copy or self._L.callbacks is None:
+            return self._may_copy
+        return self._options.copy and recover(self._L)
+
+    def plan(self, damp: Any) -> Plan:
+        """For this damping, or for any if it is None. A matrix for one value solves faster."""
+        if damp == 0:
+            return self._A
+        if self._is_stored:
+            return self._A.above(self._L, damp or 0.0)
+        stack = Plan(
+            _StackedProducts(self._A, self._L), self._A.dtype, self._options.threads, False
+        )
+        stack.set_penalty_rows(self._L.shape[0])
+        return stack
+
+
+class PlanCache:
+    """Passes on what solves have learnt, such as an ordering, from one new plan to the next."""
+
+    _kept: Plan | None = None
+
+    @contextmanager
+    def lent_to(self, plan: Plan) -> Iterator[Plan]:
+        kept = self._kept
+        if kept is None or (kept.shape, kept.dtype) != (plan.shape, plan.dtype):
+            kept = self._kept = make_plan(Operator(plan.shape, abs, abs), plan.dtype, 0)
+        plan.inherit(kept)
+        yield plan
+        kept.inherit(plan)
 
 
 class _StackedProducts:
