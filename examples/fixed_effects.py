@@ -8,7 +8,6 @@ import argparse
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 import lsmr
 
@@ -40,9 +39,8 @@ def regress(panel: pd.DataFrame) -> pd.DataFrame:
     solver = lsmr.Solver(sp.hstack([panel[COVARIATES].to_numpy(), effects], format="csr"))
     result = solver.solve(panel["wage"])
 
-    # Each connected set of workers and firms has one effect too many.
-    rank = solver.shape[1] - connected_components(effects.T @ effects)[0]
-    residual_variance = result.normr**2 / (len(panel) - rank)
+    # The rank is less than the number of columns, by one for each connected set of firms.
+    residual_variance = result.normr**2 / (len(panel) - solver.rank())
     errors = np.sqrt(residual_variance * solver.variances(range(len(COVARIATES))))
     table = {"estimate": result.x[: len(COVARIATES)], "standard error": errors}
     return pd.DataFrame(table, index=COVARIATES)

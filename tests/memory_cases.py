@@ -41,7 +41,7 @@ def calls(size=1, **options):
     covariates = sp.hstack([dummies(row // 4), normal((m, 10))], format="csr")
     in_units = sp.csr_array(sp.diags_array(np.geomspace(1, 1e8, n + 2)) @ repeated)
     mixing = sparse(n, n, 8 / n) / 10 + sp.eye_array(n, format="csr")
-    mesh = vector_mesh(4, 24)
+    mesh, slopes, curvature = vector_mesh(4, 24), lsmr.differences(30), lsmr.differences(n, 2)
     operator, first_ten = as_operator(A, blocks=True), range(10)
 
     def solve(A, b, **keywords):
@@ -58,6 +58,11 @@ def calls(size=1, **options):
         kept.solve(b, precondition="cholesky")
         kept.update(2 * A)
         return kept.solve(b, precondition="cholesky").x
+
+    def chosen(A, **keywords):
+        data = A @ np.ones(A.shape[1]) + b[: A.shape[0]] / 10
+        # Without memory for a factor, the scores are estimates. The choice is still the same.
+        return lsmr.choose_damping(A, data, damps=[1e-4, 0.1, 1e3], **keywords, **options).result.x
 
     def twice_with_an_operator():
         kept = solver(as_operator(A))
@@ -101,6 +106,15 @@ def calls(size=1, **options):
         "covariance of a few": lambda: solver(A).covariance(range(4), damp=0.1),
         "covariance of an operator": lambda: solver(operator).covariance([0, 1], damp=0.1),
         "the same without recovery": lambda: opaque().covariance([0, 1], damp=0.1),
+        "penalty": solve(A.tocsc(), B, damp=0.5, penalty=curvature, center=b[:n], weights=weights),
+        "path with a penalty": lambda: lsmr.solve_path(dense, b, [1, 2], penalty=slopes)[1].x,
+        "leverages": lambda: solver(panel[::10]).leverages(),
+        "resolution": lambda: solver(panel[::10]).resolution(damp=1e-7, penalty=panel[:3]),
+        "wide resolution": lambda: solver(repeated).resolution(),
+        "rank of a dense operator": lambda: np.array([solver(as_operator(dense)).rank()], float),
+        "samples": lambda: 1 / solver(panel[::10]).variances(damp=1, penalty=panel[:3], samples=2),
+        "choice": lambda: chosen(A[: 3 * n], penalty=curvature),
+        "choice on the short side": lambda: chosen(A[: 3 * n].T, rule="loo"),
         "update": updated,
         "drop-in": lambda: lsmr.lsqr(A, b, damp=1, atol=1e-12, btol=1e-12, calc_var=True)[0],
     }

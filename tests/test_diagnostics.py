@@ -223,6 +223,17 @@ def test_estimates_are_as_good_as_their_samples_allow(name, objective, form):
         assert abs(solver.rank(samples=samples) - expected.rank) <= 1
 
 
+@pytest.mark.parametrize("weight", [1e-1, 1e-3])
+def test_rough_solves_do_not_miss_a_direction_that_is_barely_determined(weight):
+    """Only one weak row tells the two twins apart, in a problem too large for a routine search."""
+    rest = sp.vstack([sp.eye_array(20_000), 0.3 * sparse(10_000, 20_000, 2e-4)])
+    twins = np.array([[1, 1], [weight, -weight]])
+    A = sp.block_diag([twins, rest], format="csr")
+    expected = np.linalg.inv(twins.T @ twins).diagonal()
+    for solver in (lsmr.Solver(A), lsmr.Solver(as_operator(A), copy=False)):
+        np.testing.assert_allclose(solver.variances([0, 1], samples=40), expected, rtol=0.05)
+
+
 def test_estimates_repeat_and_take_columns():
     solver = lsmr.Solver(MATRICES["tall"])
     whole = solver.variances(damp=0.1, samples=7)

@@ -32,6 +32,15 @@ def test_fixed_effects_have_the_standard_errors_of_statsmodels():
     np.testing.assert_allclose(np.array(table[1:], float), expected, atol=1e-6)
 
 
+def test_tomography_with_a_roughness_penalty(tmp_path):
+    pytest.importorskip("matplotlib")
+    output = run("regularization.py", tmp_path / "out.png", "--size", "30")
+    error, covered = map(float, re.findall(r"(\d+)%", output))
+    noise = float(re.search(r"estimated as ([\d.]+),", output)[1])
+    assert error < 30 and covered > 90 and noise == pytest.approx(0.02, 0.05)
+    assert (tmp_path / "out.png").stat().st_size > 5000
+
+
 def test_gauss_newton_ends_as_near_as_its_variances_say():
     output = run("gauss_newton.py", "--side", "25")
     true, expected = map(float, re.findall(r"error (\S+)", output))

@@ -51,6 +51,7 @@ module lsmr_targets
     ! The lower bound on the smallest singular value that the damping gives; and whether to use it
     ! in place of an estimate within damping_distance of it.
     real(dp) :: sigma_floor = 0
+    real(dp) :: slope = least_slope
     logical :: prefers_floor = .false.
     real(dp) :: gain = 1, plain_gain = 1   ! |D P| and |P|
     real(dp) :: least_norm = 1, most_norm = 0, frobenius = 0   ! of D; the last two 0 if unknown
@@ -129,7 +130,7 @@ contains
     type(solve_sizes), intent(in) :: sizes
     real(dp), intent(in) :: roundoff
     residual_can_fall = bound%normr > 8*roundoff*(sizes%normb + rounding_scale(sizes)) &
-      .and. (bound%normar > max(least_slope, sizes%noise, roundoff)*sizes%norm_ap*bound%normr &
+      .and. (bound%normar > max(target%slope, sizes%noise, roundoff)*sizes%norm_ap*bound%normr &
       .and. .not. target%is_certified &
       .or. fit_of(target, bound, sizes) > max(removable_fraction, 30*sqrt(roundoff))*bound%normr)
   end function residual_can_fall
