@@ -1,6 +1,6 @@
 ! Decides which damping values to try, when the caller has given none. From a first value it steps
-! up and then down, on a logarithmic scale, until it has passed the least score or the noise. Then it
-! closes in on that place. It ends without a choice if the scores level off first.
+! up and then down, on a logarithmic scale, until it has passed the least score or the noise. Then
+! it closes in on that place. It ends without a choice if the scores level off first.
 module lsmr_damping_search
   use lsmr_kinds, only: dp
   implicit none

@@ -58,7 +58,7 @@ module lsmr_plan_settings
     logical :: history = .false.     ! keep the norms of each iteration
     logical :: pauses = .false.      ! make request_pause after each iteration
     real(dp) :: fill = 64            ! the most entries of a factor, for each entry of A
-    real(dp) :: goal = 0             ! a larger relative error in x than the usual goal, if it will do
+    real(dp) :: goal = 0             ! a relative error in x that will do, if above the usual goal
   end type lsmr_choices
 
   ! What a job did, for all of its right-hand sides together.

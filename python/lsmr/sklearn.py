@@ -167,8 +167,9 @@ class RidgeCV(_LinearModel):
         alphas, data = _read_alphas("alphas", self.alphas), self._read(X, y, sample_weight)
         scores = self._leave_one_out(data, alphas) if self.cv is None else self._folds(data, alphas)
         best = np.where(np.isnan(scores), -np.inf, scores).argmax(axis=0)
-        chosen, top = alphas[best], scores[best, range(best.size)]
-        self.alpha_, self.best_score_ = (chosen, top) if best.size > 1 else (chosen[0], top[0])
+        chosen, which = alphas[best], slice(None) if best.size > 1 else 0
+        self.alpha_: Any = chosen[which]
+        self.best_score_: Any = scores[best, range(best.size)][which]
         return self._store(data, *data.fit(chosen, False), data.targets == 1)
 
     def _leave_one_out(self, data: _Regression, alphas: _Array) -> _Array:

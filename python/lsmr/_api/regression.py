@@ -59,7 +59,7 @@ class Regression:
         return np.asarray(sample[abs(sample - mean).argmin(axis=0), range(len(mean))])
 
     def _by_column(self, for_features: float, for_intercept: float) -> Array:
-        return np.r_[np.full(self.X.shape[1], for_features), [for_intercept] * self.ones]
+        return np.repeat([for_features, for_intercept], [self.X.shape[1], self.ones])
 
     def fit(self, alphas: Array, is_positive: bool) -> tuple[Array, Array]:
         """The coefficients, with a row for each target, and the intercepts."""
