@@ -42,6 +42,7 @@ def calls(size=1, **options):
     in_units = sp.csr_array(sp.diags_array(np.geomspace(1, 1e8, n + 2)) @ repeated)
     mixing = sparse(n, n, 8 / n) / 10 + sp.eye_array(n, format="csr")
     mesh, slopes, curvature = vector_mesh(4, 24), lsmr.differences(30), lsmr.differences(n, 2)
+    neighbours = sp.diags_array([0.3] * 9, offsets=range(9), shape=(3 * n, 3 * n)).tocsr()[::3]
     operator, first_ten = as_operator(A, blocks=True), range(10)
 
     def solve(A, b, **keywords):
@@ -60,9 +61,9 @@ def calls(size=1, **options):
         return kept.solve(b, precondition="cholesky").x
 
     def chosen(A, **keywords):
-        data = A @ np.ones(A.shape[1]) + b[: A.shape[0]] / 10
-        # Without memory for a factor, the scores are estimates. The choice is still the same.
-        return lsmr.choose_damping(A, data, damps=[1e-4, 0.1, 1e3], **keywords, **options).result.x
+        """Without memory for a factor the scores are estimates, but the choice is the same."""
+        data = A @ np.sin(np.arange(A.shape[1]) / 5) + b[: A.shape[0]]
+        return lsmr.choose_damping(A, data, damps=[1e-2, 1, 1e3], **keywords, **options).result.x
 
     def twice_with_an_operator():
         kept = solver(as_operator(A))
@@ -113,8 +114,8 @@ def calls(size=1, **options):
         "wide resolution": lambda: solver(repeated).resolution(),
         "rank of a dense operator": lambda: np.array([solver(as_operator(dense)).rank()], float),
         "samples": lambda: 1 / solver(panel[::10]).variances(damp=1, penalty=panel[:3], samples=2),
-        "choice": lambda: chosen(A[: 3 * n], penalty=curvature),
-        "choice on the short side": lambda: chosen(A[: 3 * n].T, rule="loo"),
+        "choice": lambda: chosen(sp.vstack([mixing] * 2), penalty=curvature),
+        "choice on the short side": lambda: chosen(neighbours, rule="loo"),
         "update": updated,
         "drop-in": lambda: lsmr.lsqr(A, b, damp=1, atol=1e-12, btol=1e-12, calc_var=True)[0],
     }

@@ -117,6 +117,18 @@ def test_the_choice_follows_the_units(a, scale, penalty):
     assert choice.scores.min() == pytest.approx(scale * scale * usual.scores.min(), 1e-6, 1e-320)
 
 
+@every_rule
+@pytest.mark.parametrize("penalty", [None, lsmr.differences(20), lsmr.differences(20, 2)])
+@pytest.mark.parametrize("seed", range(4))
+def test_columns_of_two_sizes_give_two_minima_and_the_lesser_is_found(seed, penalty, rule):
+    sizes = np.tile([1, 1000], 10)
+    A = normal((200, 20), seed=seed) * sizes
+    b = A @ (np.sin(np.arange(20) / 3 + 1) / sizes) + normal(200, seed=9) / 2
+    on_a_grid = lsmr.choose_damping(A, b, rule=rule, penalty=penalty, damps=np.logspace(-3, 7, 41))
+    own = lsmr.choose_damping(A, b, rule=rule, penalty=penalty)
+    assert own.scores.min() < 1.0001 * on_a_grid.scores.min()
+
+
 def test_a_signal_in_columns_far_shorter_than_the_others_is_found():
     A = np.c_[1e6 * normal((200, 3)), normal((200, 20), seed=1)]
     b = A @ np.r_[np.full(3, 1e-7), normal(20, seed=2)] + normal(200, seed=3)
@@ -168,7 +180,7 @@ def test_data_without_noise_or_without_signal_give_no_choice(rule, samples):
     with pytest.raises(ValueError, match="A seems to predict nothing of b"):
         lsmr.choose_damping(A, unrelated, rule=rule, samples=samples)
     for B, b in [(A, 0 * unrelated), (0 * A, unrelated), (A[:0], []), (A[:, :0], unrelated)]:
-        with pytest.raises(ValueError, match="end of the range"):
+        with pytest.raises(ValueError, match="end of the range; the damping has no effect"):
             lsmr.choose_damping(B, b, rule=rule, samples=samples)
 
 

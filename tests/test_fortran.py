@@ -66,7 +66,7 @@ def test_the_example_with_a_plan(build_and_run):
 def test_the_programs_in_the_docs(build_and_run, source):
     expected = [5 / 9, 2 / 9] if "lsmr_study" in source else [17 / 9, 11 / 9]
     if "rule_gcv" in source:
-        choice = lsmr.choose_damping(np.eye(5), [1, 0, 2, 4, 3], penalty=lsmr.differences(5))
+        choice = lsmr.choose_damping(np.eye(5), [0, 2, 1, 4, 3], penalty=lsmr.differences(5))
         expected = [choice.damp, *choice.result.x]
     assert list(map(float, build_and_run(source).split())) == pytest.approx(expected)
 

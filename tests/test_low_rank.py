@@ -62,3 +62,27 @@ def test_other_matrices_get_scaled_columns(change):
     with pytest.warns(lsmr.ConvergenceWarning):
         result = lsmr.solve(A, normal(A.shape[0], A.dtype), precondition="shortest", maxiter=1)
     assert result.report.preconditioner == "diagonal"
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+@pytest.mark.parametrize("damp", [1e-3, 0.1, 3.0])
+@pytest.mark.parametrize("gap", [1, 1e-1, 1e-4])
+def test_free_long_columns_beside_damped_ones(gap, damp, dtype):
+    """Two of them may nearly coincide, or nearly lie in the range of the others."""
+    random = np.random.default_rng(0)
+    groups = sp.eye_array(400, format="csr")[random.integers(0, 400, 3000)]
+    others = sp.hstack([groups, sp.eye_array(300, format="csr")[random.integers(0, 300, 3000)]])
+    free = 1 + gap * normal((3000, 3), dtype, seed=1) * [0, 1, 1]
+    A, b = sp.hstack([others, free], format="csr"), normal(3000, dtype, seed=2)
+    damps = np.r_[np.full(700, damp), 0, 0, 0]
+    result, expected = lsmr.solve(A, b, damp=damps), truth(A, b, damps)
+    assert_close(result.x, expected, min(1e-6, 10 * result.error + 1e-9))
+
+
+def test_the_damping_of_the_other_columns_spares_a_second_solve():
+    random = np.random.default_rng(0)
+    others = sp.random_array((6000, 3000), density=0.004, format="csr", rng=random)
+    A = sp.hstack([others, np.ones((6000, 1))], format="csr")
+    result = lsmr.solve(A, normal(6000), damp=np.r_[np.ones(3000), 0])
+    assert result.report.preconditioner == "low rank"
+    assert result.report.products < 2 * result.iterations + 10

@@ -95,6 +95,13 @@ def test_differences_need_no_scipy_and_can_be_stored_and_solved_with():
     assert_close(aslinearoperator(L).H @ (L @ CENTER), L.toarray().T @ (L @ CENTER), 1e-14)
 
 
+def test_differences_can_be_scaled_and_say_how_to_get_more():
+    assert np.array_equal((np.float64(2) * L * 3).toarray(), 6 * L.toarray())
+    for use in (np.asarray, lambda D: D.T @ D, lambda D: sp.vstack([A, D]), A.T.__rmatmul__):
+        with pytest.raises(TypeError, match=r"tocsr\(\)"):
+            use(L)
+
+
 @pytest.mark.parametrize("penalty_form", FORMS.values(), ids=FORMS)
 @pytest.mark.parametrize("form", FORMS.values(), ids=FORMS)
 @every_dtype

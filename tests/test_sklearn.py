@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse as sp
-from sklearn import linear_model
+from sklearn import config_context, linear_model
 from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
@@ -108,7 +108,7 @@ def test_leave_one_out_is_exact_for_text_with_far_more_features_than_rows():
     X = sparse(150, 40_000, 0.01)
     y = 3 + X @ (X.T @ normal(150)) / 400 + normal(150, seed=1) / 3
     ours, theirs = RidgeCV(100 * ALPHAS).fit(X, y), linear_model.RidgeCV(100 * ALPHAS).fit(X, y)
-    assert ours.alpha_ == theirs.alpha_
+    assert ours.alpha_ == theirs.alpha_ and ours.is_exact_
     assert ours.best_score_ == pytest.approx(theirs.best_score_, 1e-8)
 
 
@@ -146,6 +146,32 @@ def test_a_large_mean_of_y_costs_no_digits(form):
     X = sparse(3000, 800, 0.01).toarray()
     expected = linear_model.Ridge(solver="cholesky").fit(X, targets(X)).coef_
     assert_close(Ridge().fit(form(X), targets(X) + 1e7).coef_, expected, 2e-6)
+
+
+@every_format
+@pytest.mark.parametrize("spread", [3600, 30])
+def test_a_nearly_constant_feature_is_not_taken_for_the_intercept(form, spread):
+    seconds = spread * np.random.default_rng(0).random(80)
+    X = np.c_[1.7e9 + seconds, LEVELS[:, 0], np.zeros(80)]
+    model = LinearRegression().fit(form(X), seconds / spread + LEVELS[:, 0])
+    np.testing.assert_allclose(model.coef_, [1 / spread, 1, 0], 1e-5)
+
+
+@every_format
+@pytest.mark.parametrize("model", [LinearRegression(), Ridge(1e-9), RidgeCV([1e-9, 1e-6])])
+def test_rows_without_weight_may_hold_anything(form, model):
+    X, weights = normal((1000, 2)), np.arange(1000) % 2
+    y = X @ [1, 2] + 3 + 1e-6 * normal(1000, seed=1)
+    X[::2], y[::2] = 1e20, -1e20
+    model.fit(form(X), y, weights)
+    np.testing.assert_allclose(np.r_[model.coef_, model.intercept_], [1, 2, 3], 1e-6)
+
+
+def test_folds_with_weights_under_metadata_routing():
+    X = DESIGNS["tall"]
+    expected = RidgeCV(ALPHAS, cv=3).fit(X, targets(X), WEIGHTS).best_score_
+    with config_context(enable_metadata_routing=True):
+        assert RidgeCV(ALPHAS, cv=3).fit(X, targets(X), WEIGHTS).best_score_ == expected
 
 
 @pytest.mark.parametrize("model", [LinearRegression(), Ridge(positive=True), RidgeCV()])

@@ -1,6 +1,6 @@
 ! Decides which damping values to try, when the caller has given none. From a first value it steps
 ! up and then down, on a logarithmic scale, until it has passed the least score or the noise. Then
-! it closes in on that place. It ends without a choice if the scores level off first.
+! it closes in on that place. It ends without a choice if the scores stop changing first.
 module lsmr_damping_search
   use lsmr_kinds, only: dp
   implicit none
@@ -15,16 +15,15 @@ module lsmr_damping_search
   ! Levels are the decimal logarithms of the damping. The steps for a minimum and for a root:
   real(dp), parameter :: minimum_step = 0.5_dp, root_step = 1
   real(dp), parameter :: reach = 10   ! how far it goes from the first level
-  ! It goes down until so many values in a row score worse than the best, and up for at least the
-  ! second number, so that a plot shows the minimum.
+  ! It goes down until worse_below values score worse than the best, and up until worse_above do.
   integer, parameter :: worse_below = 3, worse_above = 2
-  ! A minimum is found once the next level would differ by less than the first of these, and its
-  ! neighbours by less than the second.
+  ! A minimum is found once the next step would be below level_tolerance, and its neighbours are
+  ! less than widest_bracket apart.
   real(dp), parameter :: level_tolerance = 0.005_dp, widest_bracket = 0.3_dp
   real(dp), parameter :: rival_ratio = 1.1_dp   ! of another local minimum that is examined too
   real(dp), parameter :: root_tolerance = 1.0e-4_dp   ! by which the misfit may be below the noise
-  ! Scores that differ by less than their errors and this share of their size are level.
-  real(dp), parameter :: level_scores = 1.0e-10_dp
+  ! Scores that differ by less than their errors and this share of their size are tied.
+  real(dp), parameter :: tie_share = 1.0e-10_dp
   ! A score that may be further off than this is dropped, and no smaller value is tried.
   real(dp), parameter :: most_score_error = 1.0e-3_dp
 
@@ -40,7 +39,7 @@ module lsmr_damping_search
     type(scored_value) :: values(most_searched)   ! in ascending order
     logical :: finds_root = .false.
     real(dp) :: noise = 0
-    ! The first level, and those between which a level curve may yet change again.
+    ! The first level, and those between which a flat curve may yet change again.
     real(dp) :: first = 0, lowest_active = 0, highest_active = 0
     logical :: may_descend = .true.
     integer :: refinements = 0
@@ -97,18 +96,18 @@ contains
       if (values(highest)%score < noise) place = choice_above
     else
       best = minloc(values%score, 1)
-      if (are_level(values(best), values(highest))) place = choice_above
-      if (are_level(values(best), values(lowest))) place = choice_below
+      if (are_tied(values(best), values(highest))) place = choice_above
+      if (are_tied(values(best), values(lowest))) place = choice_below
     end if
   end subroutine best_of
 
-  pure logical function are_level(one, other)
+  pure logical function are_tied(one, other)
     type(scored_value), intent(in) :: one, other
-    are_level = abs(one%score - other%score) &
-      <= level_scores*max(one%score, other%score) + error_of(one) + error_of(other)
-  end function are_level
+    are_tied = abs(one%score - other%score) &
+      <= tie_share*max(one%score, other%score) + error_of(one) + error_of(other)
+  end function are_tied
 
-  ! A score that is too far off to count as known is level with no other.
+  ! A score that is too far off to count as known is tied with no other.
   pure real(dp) function error_of(value)
     type(scored_value), intent(in) :: value
     error_of = merge(value%score - value%least_score, 0.0_dp, is_known(value))
@@ -165,7 +164,7 @@ contains
     if (top%level >= s%first + reach .and. top%level >= s%highest_active) should_ascend = .false.
     if (s%count == 1 .or. top%level < s%highest_active) return
     ! With a weak signal the floor stays below the best score, and so cannot end the ascent.
-    if (are_level(top, s%values(s%count - 1))) should_ascend = .false.
+    if (are_tied(top, s%values(s%count - 1))) should_ascend = .false.
   end function should_ascend
 
   pure logical function should_descend(s, best, place)
@@ -177,10 +176,14 @@ contains
     should_descend = place == choice_below
     if (.not. s%finds_root) then
       should_descend = best <= worse_below .or. bottom%level > s%lowest_active
+      ! There may be another minimum below if the scores fall again. Without a choice so far,
+      ! there is nothing to lose by looking for one.
+      if (s%count > 1) should_descend = should_descend .or. bottom%score < s%values(2)%score &
+        .or. place == choice_above
     end if
     should_descend = should_descend .and. s%may_descend .and. bottom%level > s%first - reach
     if (s%count == 1 .or. bottom%level > s%lowest_active) return
-    if (are_level(bottom, s%values(2))) should_descend = .false.
+    if (are_tied(bottom, s%values(2))) should_descend = .false.
   end function should_descend
 
   ! The curve may have several local minima, and the first steps are too long to tell the least.

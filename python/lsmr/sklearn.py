@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 try:
+    from sklearn import config_context
     from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
     from sklearn.metrics import check_scoring
     from sklearn.model_selection import GridSearchCV
@@ -45,7 +46,9 @@ class _LinearModel(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ig
     def _store(self, data: _Regression, coef: _Array, intercept: _Array, is_flat: bool) -> Self:
         coef, intercept = coef.astype(data.dtype), intercept.astype(data.dtype)
         self.coef_ = coef[0] if is_flat else coef
-        self.intercept_ = (intercept[0] if data.has_flat_y else intercept) if data.ones else 0.0
+        self.intercept_ = (
+            (intercept[0] if data.has_flat_y else intercept) if data.has_intercept else 0.0
+        )
         return self
 
     def predict(self, X: Any) -> _Array:
@@ -145,6 +148,8 @@ class RidgeCV(_LinearModel):
     ----------
     alpha_, best_score_, cv_results_, coef_, intercept_, n_features_in_, feature_names_in_
         As in scikit-learn.
+    is_exact_ : bool
+        After leave-one-out: False if its errors were estimated.
     """
 
     def __init__(
@@ -177,7 +182,7 @@ class RidgeCV(_LinearModel):
         if not alphas.all():
             raise ValueError("alphas must be positive for leave-one-out cross-validation")
         wants_errors = self.store_cv_results or self.scoring is not None
-        squares, errors = data.leave_one_out(alphas, wants_errors)
+        squares, errors, self.is_exact_ = data.leave_one_out(alphas, wants_errors)
         if self.scoring is None:
             scores = -(squares if self.alpha_per_target else squares.mean(axis=1, keepdims=True))
             results = errors**2 * data.weights[:, None] if wants_errors else errors
@@ -200,7 +205,8 @@ class RidgeCV(_LinearModel):
         search = GridSearchCV(
             model, {"alpha": alphas}, scoring=self.scoring, cv=self.cv, refit=False
         )
-        search.fit(data.X, data.y[:, 0] if data.has_flat_y else data.y, **data.weighting)
+        with config_context(enable_metadata_routing=False):  # The user cannot reach that model.
+            search.fit(data.X, data.y[:, 0] if data.has_flat_y else data.y, **data.weighting)
         return np.asarray(search.cv_results_["mean_test_score"])[:, None]
 
 

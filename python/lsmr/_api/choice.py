@@ -123,10 +123,11 @@ def choose_damping(
     Examples
     --------
     >>> import numpy as np, lsmr
-    >>> b = np.sin(np.arange(100) / 10) + np.random.default_rng(0).normal(0, 0.1, 100)
+    >>> signal = np.sin(np.arange(100) / 10)
+    >>> b = signal + np.random.default_rng(0).normal(0, 0.1, 100)
     >>> choice = lsmr.choose_damping(np.eye(100), b, penalty=lsmr.differences(100, order=2))
-    >>> bool(abs(choice.result.x - np.sin(np.arange(100) / 10)).max() < 0.1)
-    True
+    >>> print(f"{(b - signal).std():.2f} {(choice.result.x - signal).std():.2f}")
+    0.10 0.04
     """
     check_choice("rule", rule, RULES)
     level = _read_noise(rule, noise)
@@ -227,7 +228,9 @@ def _why_no_choice(rule: str, found: Scores, noise: float, has_searched: bool) -
             f"‖b − Ax‖ is {misfit:g} at {where}, which is the end of the range, and still "
             f"{'above' if is_below else 'below'} the noise, {noise:g}; {remedy}"
         )
-    if is_below and (has_searched or end == 0):
+    if found.damps.size > 1 and np.allclose(found.scores, found.scores[0], 1e-10, 0):
+        remedy = "the damping has no effect on it. Check that A, b, weights and penalty are not 0"
+    elif is_below and (has_searched or end == 0):
         remedy = "b seems to need no damping. If you know its noise, try the discrepancy rule"
     elif has_searched:
         remedy = "A seems to predict nothing of b beyond what the damping leaves free"

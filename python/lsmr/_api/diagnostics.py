@@ -19,7 +19,7 @@ from .results import AccuracyWarning
 
 
 def read_objective(A: Source, damp: Any, weights: Any, L: Source | None) -> Problem:
-    """Its b is in double precision, and so takes A there too."""
+    """A problem without data. Its b of zeros is float64, so it is solved in double precision."""
     if weights is not None:
         check_vector("weights", weights, A, 0, may_be_scalar=True)
     return with_penalty(read_problem(A, np.zeros(A.shape[0]), damp, None, None, weights, None), L)
@@ -72,7 +72,7 @@ def find_diagonal(
         )
     else:
         _warn_if_inexact(f"error of the {name}", error, plan, samples)
-    # Only with a penalty is the resolution matrix not similar to a Hermitian one by a scaling.
+    # The resolution of a complex problem is real too, unless there is a penalty.
     return entries if name == "resolution" and problem.penalty is not None else entries.real.copy()
 
 

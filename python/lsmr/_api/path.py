@@ -199,8 +199,7 @@ def _solve_each(
     stacker, cache = Stacker(problem, options), PlanCache()
 
     def solve(damp: float, options: Options) -> Solved:
-        # Even with a value of 0, the L-curve needs the penalty.
-        with cache.lent_to(stacker.plan(damp or None)) as plan:
+        with cache.lent_to(stacker.plan(damp)) as plan:
             return run(plan, problem, options, np.array([damp]))
 
     return run_in_turn([partial(solve, damp) for damp in damps.tolist()], options)

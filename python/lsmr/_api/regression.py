@@ -13,8 +13,8 @@ from .._input.problems import read_problem
 from .choice import score_damps
 from .solving import solve, solve_bounded
 
-# The features span the constants if they fit them to this share.
-_EXACT_FIT = 1e-6
+# The features span the constants if they fit them to this share, which allows for rounding.
+_EXACT_FIT = 1e-11
 
 
 def read_alphas(name: str, alphas: Any) -> Array:
@@ -37,7 +37,7 @@ class Regression:
         (m, n), self.X, self.dtype = X.shape, X, X.dtype
         y = np.asarray(y.toarray() if hasattr(y, "toarray") else y, float)
         self.has_flat_y, self.y, self._threads = y.ndim == 1, y.reshape(m, -1), threads
-        self.targets, self.ones = self.y.shape[1], int(has_intercept)
+        self.targets, self.has_intercept = self.y.shape[1], bool(has_intercept)
         self._weights = None if sample_weight is None else _read_weights(sample_weight, m)
         self.weights = np.ones(m) if self._weights is None else self._weights
         self.weighting = {} if self._weights is None else {"sample_weight": self._weights}
@@ -55,11 +55,12 @@ class Regression:
     def _typical(self, columns: Array) -> Array:
         """An entry of each that is near its mean. Unlike the mean, it leaves a constant as 0."""
         mean = np.einsum("i,ij->j", self.weights / self.weights.sum(), columns)
-        sample = columns[:: len(columns) // 256 + 1]
+        rows = np.flatnonzero(self.weights)  # The others may hold anything.
+        sample = columns[rows[:: rows.size // 256 + 1]]
         return np.asarray(sample[abs(sample - mean).argmin(axis=0), range(len(mean))])
 
     def _by_column(self, for_features: float, for_intercept: float) -> Array:
-        return np.repeat([for_features, for_intercept], [self.X.shape[1], self.ones])
+        return np.repeat([for_features, for_intercept], [self.X.shape[1], self.has_intercept])
 
     def fit(self, alphas: Array, is_positive: bool) -> tuple[Array, Array]:
         """The coefficients, with a row for each target, and the intercepts."""
@@ -67,36 +68,36 @@ class Regression:
         x = np.zeros((n + 1, self.targets))
         for alpha in np.unique(alphas):
             own = alphas == alpha
-            x[: n + self.ones, own] = self._solve(self._b[:, own], alpha**0.5, is_positive)
+            x[: n + self.has_intercept, own] = self._solve(self._b[:, own], alpha**0.5, is_positive)
         shift = np.einsum("j,jk->k", self._x_origin, x[:n])
         return np.ascontiguousarray(x[:n].T), x[n] + self._y_origin - shift
 
     def _solve(self, b: Array, damp: float, is_positive: bool) -> Array:
         keywords: dict[str, Any] = {"weights": self._weights, "threads": self._threads}
-        damping = self._by_column(damp, 0.0) if damp and self.ones else damp
+        damping = self._by_column(damp, 0.0) if damp and self.has_intercept else damp
         if is_positive:
             bounds = self._by_column(0.0, -np.inf), None
             result = solve_bounded(self._A, b, bounds, damp=damping, **keywords)
         else:
             result = solve(self._A, b, damp=damping, **keywords)
         x = result.x.reshape(self._A.shape[1], -1)
-        if damp or is_positive or not self.ones or result.report.nullity == 0:
+        if damp or is_positive or not self.has_intercept or result.report.nullity == 0:
             return x
         # The intercept is not to count in the norm that is least. That matters if some
         # coefficients u fit a constant, since any multiple of them can then go into the intercept.
-        constant = solve(self._A[:, :-1], np.ones(len(b)), **keywords)
+        constant = solve(self._A[:, :-1], np.ones(len(b)), atol=1e-14, btol=1e-14, **keywords)
         if constant.normr > _EXACT_FIT * self.weights.sum() ** 0.5:
             return x
         u = constant.x
         return np.asarray(x - np.outer(np.r_[u, -1], u @ x[:-1] / (u @ u)))
 
-    def leave_one_out(self, alphas: Array, wants_errors: bool) -> tuple[Array, Array]:
-        """The mean weighted squared errors, by alpha and target; and the errors, by row as well.
+    def leave_one_out(self, alphas: Array, wants_errors: bool) -> tuple[Array, Array, bool]:
+        """Mean weighted squared errors by alpha and target; errors by row too; if they are exact.
 
         The errors are empty unless they are wanted, and 0 in a row without weight.
         """
         A, options = read_matrix(self._A), check_options(threads=self._threads)
-        profile = self._by_column(1.0, 0.0) if self.ones else 0.0
+        profile = self._by_column(1.0, 0.0) if self.has_intercept else 0.0
         problem = read_problem(A, self._b, profile, None, None, self._weights, None)
         errors = np.empty((alphas.size * wants_errors, self.targets, len(self.y)))
         found = score_damps(
@@ -104,7 +105,8 @@ class Regression:
             errors=errors if wants_errors else None,
         )  # fmt: skip
         errors /= np.sqrt(np.where(self.weights > 0, self.weights, 1))
-        return found.scores * np.mean(self.weights > 0), errors.transpose(0, 2, 1)
+        # The core's mean is over the rows with weight, and scikit-learn's over all.
+        return found.scores * np.mean(self.weights > 0), errors.transpose(0, 2, 1), found.is_exact
 
 
 def _read_weights(sample_weight: Any, m: int) -> Array:

@@ -18,6 +18,7 @@ from .._input.matrices import (
     Source,
     copied,
     dtype_of,
+    make_keeper,
     make_plan,
     read_matrix,
     read_of_shape,
@@ -88,9 +89,11 @@ class Solver:
     def _plan(self, source: Source, dtype: DType) -> Plan:
         is_own = source is self._source
         if dtype not in self._plans:
-            # For an A that may change, a plan with no matrix keeps what the solves have learnt.
-            kept = source if is_own else Operator(self.shape, abs, abs)
-            self._plans[dtype] = make_plan(kept, dtype, self._threads, keep=True)
+            self._plans[dtype] = (
+                make_plan(source, dtype, self._threads, keep=True)
+                if is_own
+                else make_keeper(self.shape, dtype, self._threads)  # since A may change
+            )
         if is_own:
             return self._plans[dtype]
         plan = make_plan(source, dtype, self._threads)

@@ -32,8 +32,8 @@ def differences(shape: int | tuple[int, ...], order: int = 1) -> "Differences":
     Returns
     -------
     Differences
-        A sparse matrix that needs no SciPy. It has ``shape``, ``dtype``, ``@``, ``.T``,
-        ``toarray()``, and ``tocsr()``, which gives a SciPy array that you can scale or stack.
+        A sparse matrix that needs no SciPy. It has ``shape``, ``dtype``, ``.T``, products with
+        arrays and numbers, ``toarray()``, and ``tocsr()``, which gives a SciPy array for the rest.
 
     Examples
     --------
@@ -104,6 +104,15 @@ class Differences(Versioned):
 
     def __rmatmul__(self, x: ArrayLike) -> Array:
         return (self.T @ np.transpose(x)).T
+
+    def __mul__(self, factor: float) -> "Differences":
+        values = arrays.as_real("the factor of a Differences", factor) * self._arrays[0]
+        return Differences(self._entries._replace(values=values))
+
+    __rmul__ = __mul__
+
+    def __array__(self, *_: Any, **__: Any) -> Array:
+        raise TypeError("for this, convert the Differences with its tocsr() or toarray()")
 
     def matvec(self, x: ArrayLike) -> Array:
         return self @ x

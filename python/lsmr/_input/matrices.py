@@ -90,6 +90,11 @@ def make_plan(A: Source, dtype: DType, threads: int, keep: bool = False, name: s
     return Plan(A if values is A.values else A._replace(values=values), dtype, threads, keep, name)
 
 
+def make_keeper(shape: tuple[int, int], dtype: DType, threads: int) -> Plan:
+    """A plan that only keeps what others have learnt. It never solves, so any products will do."""
+    return make_plan(Operator(shape, abs, abs), dtype, threads, keep=True)
+
+
 def as_operator(A: Source, dtype: DType, threads: int = 0, may_change: bool = False) -> Operator:
     """The core's products with A, for vectors of this type or its complex kin. A is not widened."""
     if isinstance(A, Operator):

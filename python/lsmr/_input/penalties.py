@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
@@ -13,9 +12,11 @@ from .._core.native import Array
 from .._core.plan import Plan, norm
 from . import arrays
 from .labels import labels_of, warn_if_different
-from .matrices import Source, dtype_of, make_plan, read_matrix
-from .operators import Operator, Product
+from .matrices import Source, dtype_of, make_keeper, make_plan, read_matrix
+from .operators import Product
 from .problems import Problem, may_copy
+
+ANY_DAMP = 0.0  # as plan_stack takes it, in lsmr_penalties.fypp
 
 
 def read_penalty(penalty: Any, shape: tuple[int, int], column_labels: Any) -> Source | None:
@@ -51,7 +52,10 @@ def plan_problem(problem: Problem, options: Options, for_any_damp: bool = False)
     """A plan of A, with the penalty if there is one."""
     if problem.penalty is None:
         return make_plan(problem.A, problem.dtype, options.threads)
-    return Stacker(problem, options).plan(None if for_any_damp else problem.damp)
+    stacker, damp = Stacker(problem, options), cast(float, problem.damp)
+    if for_any_damp:
+        return stacker.plan()
+    return stacker.plan(damp) if damp else make_plan(problem.A, problem.dtype, options.threads)
 
 
 class Stacker:
@@ -64,20 +68,14 @@ class Stacker:
             self._L = make_plan(
                 cast(Source, problem.penalty), dtype, options.threads, name="penalty"
             )
-        self._may_copy = self._A.callbacks is None and may_copy(problem.A, options)
+        self._is_stored = self._A.callbacks is None and may_copy(problem.A, options)
+        if self._is_stored and self._L.callbacks is not None:
+            self._is_stored = options.copy and recover(self._L)
 
-    @cached_property
-    def _is_stored(self) -> bool:
-        if not self._may_copy or self._L.callbacks is None:
-            return self._may_copy
-        return self._options.copy and recover(self._L)
-
-    def plan(self, damp: Any) -> Plan:
-        """For this damping, or for any if it is None. A matrix for one value solves faster."""
-        if damp == 0:
-            return self._A
+    def plan(self, damp: float = ANY_DAMP) -> Plan:
+        """A matrix that is made for one damping value solves faster than one for any."""
         if self._is_stored:
-            return self._A.above(self._L, damp or 0.0)
+            return self._A.above(self._L, damp)
         stack = Plan(
             _StackedProducts(self._A, self._L), self._A.dtype, self._options.threads, False
         )
@@ -94,7 +92,7 @@ class PlanCache:
     def lent_to(self, plan: Plan) -> Iterator[Plan]:
         kept = self._kept
         if kept is None or (kept.shape, kept.dtype) != (plan.shape, plan.dtype):
-            kept = self._kept = make_plan(Operator(plan.shape, abs, abs), plan.dtype, 0)
+            kept = self._kept = make_keeper(plan.shape, plan.dtype, 0)
         plan.inherit(kept)
         yield plan
         kept.inherit(plan)
@@ -131,7 +129,7 @@ class _StackedProducts:
         bottom = _product(self._L, x[m:] if adjoint else x, adjoint)
         if self._L.callbacks is not None and np.isfinite(x).all():
             name = f"the result of penalty.{'r' * adjoint}matvec"
-            norm(name, arrays.native(bottom, self._L.dtype))
+            norm(name, arrays.native(bottom, self._L.dtype))  # It raises for NaN or inf.
         with np.errstate(all="ignore"):  # The core reports what is not finite.
             return top + bottom if adjoint else np.concatenate([top, bottom])
 
