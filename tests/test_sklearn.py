@@ -141,6 +141,17 @@ def test_feature_names_and_single_precision():
         model.predict(table[["b", "a"]])
 
 
+@pytest.mark.parametrize("form", [sp.csr_array, sp.csc_matrix])
+@pytest.mark.parametrize("index", [np.int32, np.int64])
+def test_empty_lines_repeated_entries_and_spare_storage(form, index):
+    X = form((5, 5))
+    X.data, X.indices = np.arange(1.0, 9), np.array([3, 1, 3, 0, 2, 1, 4, 4], index)
+    X.indptr = np.array([0, 0, 3, 3, 6, 6], index)
+    dense, y = X.toarray(), normal(5)
+    assert_same_model(Ridge().fit(X, y), linear_model.Ridge().fit(dense, y), dense)
+    assert X.indices.tolist() == [3, 1, 3, 0, 2, 1, 4, 4]
+
+
 @every_format
 def test_a_large_mean_of_y_costs_no_digits(form):
     X = sparse(3000, 800, 0.01).toarray()
