@@ -21,8 +21,10 @@ from .problems import load
 _SEISMIC_RAYS = 15_661  # the other rows of that matrix are its roughness
 _GRID = (40, 40, 40)
 _MAPS = [("rays", 1), ("rays", 2), ("points", 1), ("points", 2)]
-_TUNED = ["applied/insteval", "applied/news20_tfidf", "applied/seismic_australia"]
-_NOT_TUNED = ["applied/flights", "applied/ct_tooth", "harder/trade_gravity", "large/a9a"]
+_TUNED = [
+    f"applied/{name}" for name in ("insteval", "news20_tfidf", "seismic_australia", "flights")
+]
+_NOT_TUNED = ["applied/ct_tooth", "harder/trade_gravity", "large/a9a"]
 
 
 def rays(shape: tuple[int, ...], count: int) -> sp.csr_array:

@@ -176,6 +176,21 @@ def test_each_pair_of_categorical_variables_gets_a_cycle(count, with_covariates)
     assert_close(result.x, x, 1e-6)
 
 
+def test_a_factor_soon_replaces_multigrid_that_falls_short():
+    """The separator is wide, so the factor is guessed to be far larger than it is."""
+    random, m = np.random.default_rng(0), 150_000
+    place = random.random(m)
+    moves = random.standard_normal((5, m)) * np.where(random.random((5, m)) < 0.002, 30, 1)
+    places = (place + moves * np.c_[[0, 0.003, 0.002, 0.001, 0.01]]) % 1
+    A = problems.dummies(*(places * np.c_[[8000, 2000, 400, 100, 20]]).astype(int))
+    A = sp.hstack([A, normal((m, 2)) + 3], format="csr")
+    b = normal(m, seed=1)
+    result = lsmr.solve(A, b, damp=1)
+    assert result.report.preconditioner == "cholesky" and result.iterations < 60
+    # With damp=1, the error in x is at most the gradient.
+    assert_close(A.T @ (b - A @ result.x), result.x, 1e-6)
+
+
 @pytest.mark.parametrize("choice", ["auto", "cholesky"])
 def test_a_set_up_that_yields_at_every_chance_gives_the_same_bits(choice, monkeypatch):
     A = volume(26)
