@@ -169,6 +169,17 @@ def test_a_nearly_constant_feature_is_not_taken_for_the_intercept(form, spread):
 
 
 @every_format
+@pytest.mark.parametrize("model", [LinearRegression(), Ridge(1e-20), RidgeCV([1e-20, 1e3])])
+@pytest.mark.parametrize("spread", [1, 1e-2, 1e-4])
+def test_a_large_offset_of_a_feature_costs_no_digits(form, model, spread):
+    X = np.c_[1e9 + spread * normal(80), LEVELS[:, 0]]
+    centred = np.c_[X - [1e9, 0], np.ones(80)]
+    y = centred @ [1 / spread, 1, 0] + 0.1 * normal(80, seed=1)
+    model.fit(form(X), y)
+    np.testing.assert_allclose(model.coef_, np.linalg.lstsq(centred, y)[0][:2], 1e-5)
+
+
+@every_format
 @pytest.mark.parametrize("model", [LinearRegression(), Ridge(1e-9), RidgeCV([1e-9, 1e-6])])
 def test_rows_without_weight_may_hold_anything(form, model):
     X, weights = normal((1000, 2)), np.arange(1000) % 2

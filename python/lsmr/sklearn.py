@@ -70,7 +70,8 @@ class LinearRegression(_LinearModel):
     ----------
     fit_intercept : bool, default=True
     positive : bool, default=False
-        Keep the coefficients at 0 or above. The intercept stays free, and X may be sparse.
+        Keep the coefficients at 0 or above. The intercept stays free, and X may be sparse. If
+        many fit equally well, those that it takes need not be the shortest.
     threads : int, optional
         As for `lsmr.solve`.
 

@@ -28,7 +28,7 @@ class Regression:
     """X is an array or in CSR or CSC form, and y has one or two axes. Both have been checked.
 
     The solver gets X with a column of ones for the intercept. Offsets that are far from 0 would
-    cost digits, so they are taken from y and from a dense X first.
+    cost digits, so they are taken from y and from X first.
     """
 
     def __init__(
@@ -49,15 +49,31 @@ class Regression:
                 self._A = np.ones((m, n + 1))
                 np.subtract(X, self._x_origin, out=self._A[:, :n])
             else:
-                self._A = _with_ones(X)
+                self._x_origin = self._large_offsets(X)
+                self._A = _less_offsets(_with_ones(X), self._x_origin)
         self._b = self.y - self._y_origin
 
     def _typical(self, columns: Array) -> Array:
         """An entry of each that is near its mean. Unlike the mean, it leaves a constant as 0."""
         mean = np.einsum("i,ij->j", self.weights / self.weights.sum(), columns)
-        rows = np.flatnonzero(self.weights)  # The others may hold anything.
-        sample = columns[rows[:: rows.size // 256 + 1]]
+        sample = columns[self._sampled_rows()]
         return np.asarray(sample[abs(sample - mean).argmin(axis=0), range(len(mean))])
+
+    def _sampled_rows(self) -> Array:
+        rows = np.flatnonzero(self.weights > 0)  # The others may hold anything.
+        return rows[:: rows.size // 256 + 1]
+
+    def _large_offsets(self, X: Any) -> Array:
+        """Of the columns of a sparse X whose offset exceeds their spread, and 0 for the others.
+
+        Such a column has next to no zeros, so X stays as sparse without the offset.
+        """
+        offsets, sample = np.zeros(X.shape[1]), X[self._sampled_rows()].tocsr()
+        full = np.flatnonzero(np.bincount(sample.indices) >= sample.shape[0])
+        if full.size:
+            part = sample[:, full].toarray()
+            offsets[full] = part[0] * (np.ptp(part, axis=0) < abs(part).min(axis=0))
+        return offsets
 
     def _by_column(self, for_features: float, for_intercept: float) -> Array:
         return np.repeat([for_features, for_intercept], [self.X.shape[1], self.has_intercept])
@@ -92,16 +108,18 @@ class Regression:
         return np.asarray(x - np.outer(np.r_[u, -1], u @ x[:-1] / (u @ u)))
 
     def leave_one_out(self, alphas: Array, wants_errors: bool) -> tuple[Array, Array, bool]:
-        """Mean weighted squared errors by alpha and target; errors by row too; if they are exact.
+        """Returns the scores, the errors of the rows, and whether both are exact.
 
-        The errors are empty unless they are wanted, and 0 in a row without weight.
+        A score is the mean weighted squared error, for one alpha and one target. The errors are
+        empty unless they are wanted, and 0 in a row without weight.
         """
         A, options = read_matrix(self._A), check_options(threads=self._threads)
+        # Each alpha scales this damping by column. A single 0 stands for none, so all are damped.
         profile = self._by_column(1.0, 0.0) if self.has_intercept else 0.0
         problem = read_problem(A, self._b, profile, None, None, self._weights, None)
         errors = np.empty((alphas.size * wants_errors, self.targets, len(self.y)))
         found = score_damps(
-            plan_problem(problem, options, True), problem, options, "loo", alphas**0.5,
+            plan_problem(problem, options), problem, options, "loo", alphas**0.5,
             errors=errors if wants_errors else None,
         )  # fmt: skip
         errors /= np.sqrt(np.where(self.weights > 0, self.weights, 1))
@@ -119,6 +137,14 @@ def _read_weights(sample_weight: Any, m: int) -> Array:
     if not weights.any():
         raise ValueError("sample_weight must contain at least one non-zero number")
     return weights
+
+
+def _less_offsets(A: Any, offsets: Array) -> Any:
+    from scipy.sparse import csr_array
+
+    if not offsets.any():
+        return A
+    return A - csr_array(np.ones((A.shape[0], 1))) @ csr_array(np.append(offsets, 0)[None])
 
 
 def _with_ones(X: Any) -> Any:
