@@ -330,7 +330,8 @@ module lsmr_tuning
   ! A step must leave room for those after it: all together cost about this many times as much.
   real(dp), parameter :: normal_multiple = 2.5_dp, reduction_multiple = 3
   ! Forecasts fall short: by this factor for a graph or a Jacobian that converges slowly, and by
-  ! this share of the cost so far for any solve. They hold for so many iterations with a new P.
+  ! this share of the cost so far for any solve. They hold for so many iterations with a new P,
+  ! which counts as slow if it needs more.
   real(dp), parameter :: slow_underestimate = 3, spent_underestimate = 0.5_dp
   real(dp), parameter :: steady_iterations = 4*multigrid_iterations
 
