@@ -49,8 +49,10 @@ class Regression:
                 self._A = np.ones((m, n + 1))
                 np.subtract(X, self._x_origin, out=self._A[:, :n])
             else:
-                self._x_origin = self._large_offsets(X)
-                self._A = _less_offsets(_with_ones(X), self._x_origin)
+                # X itself is not indexed, since SciPy overruns a buffer if X has spare storage.
+                A = _with_ones(X)
+                self._x_origin = _large_offsets(A[self._sampled_rows()][:, :n].tocsr())
+                self._A = _less_offsets(A, self._x_origin)
         self._b = self.y - self._y_origin
 
     def _typical(self, columns: Array) -> Array:
@@ -62,18 +64,6 @@ class Regression:
     def _sampled_rows(self) -> Array:
         rows = np.flatnonzero(self.weights > 0)  # The others may hold anything.
         return rows[:: rows.size // 256 + 1]
-
-    def _large_offsets(self, X: Any) -> Array:
-        """Of the columns of a sparse X whose offset exceeds their spread, and 0 for the others.
-
-        Such a column has next to no zeros, so X stays as sparse without the offset.
-        """
-        offsets, sample = np.zeros(X.shape[1]), X[self._sampled_rows()].tocsr()
-        full = np.flatnonzero(np.bincount(sample.indices) >= sample.shape[0])
-        if full.size:
-            part = sample[:, full].toarray()
-            offsets[full] = part[0] * (np.ptp(part, axis=0) < abs(part).min(axis=0))
-        return offsets
 
     def _by_column(self, for_features: float, for_intercept: float) -> Array:
         return np.repeat([for_features, for_intercept], [self.X.shape[1], self.has_intercept])
@@ -137,6 +127,19 @@ def _read_weights(sample_weight: Any, m: int) -> Array:
     if not weights.any():
         raise ValueError("sample_weight must contain at least one non-zero number")
     return weights
+
+
+def _large_offsets(sample: Any) -> Array:
+    """From some rows in CSR form: each column's offset if that exceeds its spread, and else 0.
+
+    Such a column has next to no zeros, so X stays as sparse without the offset.
+    """
+    offsets = np.zeros(sample.shape[1])
+    full = np.flatnonzero(np.bincount(sample.indices) >= sample.shape[0])
+    if full.size:
+        part = sample[:, full].toarray()
+        offsets[full] = part[0] * (np.ptp(part, axis=0) < abs(part).min(axis=0))
+    return offsets
 
 
 def _less_offsets(A: Any, offsets: Array) -> Any:
