@@ -28,7 +28,7 @@ class Regression:
     """X is an array or in CSR or CSC form, and y has one or two axes. Both have been checked.
 
     The solver gets X with a column of ones for the intercept. Offsets that are far from 0 would
-    cost digits, so they are taken from y and from X first.
+    cost digits, so they are subtracted from y and from the columns of X first.
     """
 
     def __init__(
@@ -49,7 +49,8 @@ class Regression:
                 self._A = np.ones((m, n + 1))
                 np.subtract(X, self._x_origin, out=self._A[:, :n])
             else:
-                # X itself is not indexed, since SciPy overruns a buffer if X has spare storage.
+                # The sample comes from the copy, since SciPy's indexing overruns a buffer if
+                # X.data is longer than X.nnz.
                 A = _with_ones(X)
                 self._x_origin = _large_offsets(A[self._sampled_rows()][:, :n].tocsr())
                 self._A = _less_offsets(A, self._x_origin)
@@ -104,7 +105,8 @@ class Regression:
         empty unless they are wanted, and 0 in a row without weight.
         """
         A, options = read_matrix(self._A), check_options(threads=self._threads)
-        # Each alpha scales this damping by column. A single 0 stands for none, so all are damped.
+        # Each damping value is multiplied by this, column by column, which exempts the intercept.
+        # The scalar 0 means that there are no such factors, so all columns are damped alike.
         profile = self._by_column(1.0, 0.0) if self.has_intercept else 0.0
         problem = read_problem(A, self._b, profile, None, None, self._weights, None)
         errors = np.empty((alphas.size * wants_errors, self.targets, len(self.y)))
@@ -130,9 +132,10 @@ def _read_weights(sample_weight: Any, m: int) -> Array:
 
 
 def _large_offsets(sample: Any) -> Array:
-    """From some rows in CSR form: each column's offset if that exceeds its spread, and else 0.
+    """What to subtract from each column, judged from a sample of the rows in CSR form.
 
-    Such a column has next to no zeros, so X stays as sparse without the offset.
+    It is the first entry if the entries are nearer to each other than to 0, and else 0. Such a
+    column has next to no zeros, so the subtraction leaves X about as sparse.
     """
     offsets = np.zeros(sample.shape[1])
     full = np.flatnonzero(np.bincount(sample.indices) >= sample.shape[0])
@@ -152,15 +155,16 @@ def _less_offsets(A: Any, offsets: Array) -> Any:
 
 def _with_ones(X: Any) -> Any:
     """X in double precision, and a last column of ones. It takes half as long as SciPy's hstack."""
-    (m, n), size = X.shape, int(X.nnz) + X.shape[0]
-    index = X.indptr.dtype if max(size, n + 1) < 2**31 else np.int64
-    values, indices = np.ones(size), np.empty(size, index)
-    is_old, starts = np.ones(size, bool), X.indptr.astype(index)
-    if X.format == "csr":
-        starts += np.arange(m + 1, dtype=index)
-        is_old[starts[1:] - 1], indices[starts[1:] - 1] = False, n
-    else:
-        starts = np.append(starts, np.array(size, index))
-        is_old[-m:], indices[-m:] = False, np.arange(m)
-    values[is_old], indices[is_old] = X.data[: X.nnz], X.indices[: X.nnz]
-    return type(X)((values, indices, starts), (m, n + 1))
+    (m, n), entries = X.shape, int(X.nnz) + X.shape[0]
+    index_type = X.indptr.dtype if max(entries, n + 1) < 2**31 else np.int64
+    data, indices = np.ones(entries), np.empty(entries, index_type)
+    is_from_X, indptr = np.ones(entries, bool), X.indptr.astype(index_type)
+    if X.format == "csr":  # Each row gains a last entry.
+        indptr += np.arange(m + 1, dtype=index_type)
+        row_ends = indptr[1:] - 1
+        is_from_X[row_ends], indices[row_ends] = False, n
+    else:  # The new column follows all the others.
+        indptr = np.append(indptr, np.array(entries, index_type))
+        is_from_X[-m:], indices[-m:] = False, np.arange(m)
+    data[is_from_X], indices[is_from_X] = X.data[: X.nnz], X.indices[: X.nnz]
+    return type(X)((data, indices, indptr), (m, n + 1))
